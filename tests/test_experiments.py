@@ -19,8 +19,10 @@ def test_a_benchmark_fills_its_page(name, tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     assert main(["benchmark", name, "-p", "tiny", "True", "--out", str(tmp_path)]) == 0
     page = (tmp_path / "README.md").read_text(encoding="utf-8")
-    assert f"## {name}\n" in page
-    assert "|---|" in page
+    assert f"## {name.partition('_')[0]}\n" in page
+    stored = [path.name for path in (tmp_path / name).iterdir() if path.name != "contents.csv"]
+    assert stored
+    assert [file for file in stored if f"]({name}/{file})" not in page] == []
 
 
 def test_a_missing_peer_names_the_extra(tmp_path, monkeypatch, capsys):

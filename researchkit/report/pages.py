@@ -1,13 +1,14 @@
 """The generated pages: what the reproductions found, and what the benchmarks measured."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from nbformat import NotebookNode
 
-from researchkit.report.claims import BASES, VERDICTS, read_ledger
+from researchkit.report.claims import BASES, VERDICTS, Claim, read_ledger
 from researchkit.report.layout import CLAIMS, CONTENTS, PROVENANCE
 from researchkit.report.notebook import findings, title
 from researchkit.report.tables import markdown, read_csv
@@ -23,9 +24,10 @@ lists every claim. `make reproduce` computes all of it again."""
 _LEDGER = f"""## The ledger
 
 [{CLAIMS}]({CLAIMS}) holds the same rows, and [{PROVENANCE}]({PROVENANCE}) the versions, seeds and
-parameters. A number after ≈ differs between processors, as a rounding error does."""
+parameters. A number after ≈ differs between processors, as a rounding error does. Under each
+verdict stands its basis."""
 
-_SHOWN = ("id", "where", "statement", "published", "measured", "criterion", "verdict", "basis")
+_SHOWN = ("claim", "verdict", "published", "measured", "criterion")
 
 _BENCHMARKS = """# Benchmarks
 
@@ -33,6 +35,16 @@ _BENCHMARKS = """# Benchmarks
 scored from outside: a wrapper counts its calls, and errors are recomputed from the point that it
 returns. Peers run in the same process, with the settings that each caption gives. Times depend on
 the machine, so compare the ratios. [The provenance file]({link}) has all the versions."""
+
+_FAMILIES = ("smooth", "nonsmooth", "saddle", "conic", "pareto")
+
+
+class _File(NamedTuple):
+    """A stored table or figure. Its path starts at the folder of all results."""
+
+    path: Path
+    key: bool
+    caption: str
 
 
 def results_page(root: Path, notebooks: Mapping[str, NotebookNode]) -> str:
@@ -44,14 +56,14 @@ def results_page(root: Path, notebooks: Mapping[str, NotebookNode]) -> str:
         subject = title(notebook) or family
         summary.append([f"[{family}](#{family})", subject, *(str(counts[v]) for v in VERDICTS)])
 
-        contents = _contents(root / family)
-        figure = [row for row in contents if row[0].endswith(".png") and row[1] == "yes"][:1]
+        files = _files(root, family)
+        figure = _key_figure(files)
         stories += [f"## {family}", f"**{subject}**", findings(notebook)]
-        stories += _display(root / family, family, figure)
+        stories += _figure(figure) if figure else []
 
-        rows = [[getattr(claim, column) for column in _SHOWN] for claim in claims]
+        rows = [_row(claim) for claim in claims]
         ledgers += [f"### Claims of {family}", markdown(_SHOWN, rows) if rows else ""]
-        ledgers += _display(root / family, family, [row for row in contents if row not in figure])
+        ledgers += _display(root, [file for file in files if file != figure])
     overview = markdown(["paper", "subject", *VERDICTS], summary)
     verdicts = markdown(["verdict", "what was found of the claim"], list(VERDICTS.items()))
     bases = markdown(["basis", "on what footing"], list(BASES.items()))
@@ -61,35 +73,93 @@ def results_page(root: Path, notebooks: Mapping[str, NotebookNode]) -> str:
 def benchmarks_page(
     root: Path, notebooks: Mapping[str, NotebookNode], entries: Mapping[str, Any], link: str
 ) -> str:
-    """Return the benchmark page. `link` leads from the page to the results."""
+    """Return the benchmark page. `link` leads from the page to the results.
+
+    A family opens with one figure and its findings. A benchmark that is named FAMILY_MORE, such as
+    ``pareto_speed``, stands in that family's section.
+    """
     sections = []
-    for family, notebook in notebooks.items():
-        sections += [f"## {family}", f"{title(notebook) or family}."]
-        if entry := entries.get(family):
-            sections[-1] += (
-                f" Measured on {entry['hardware']}, with Python {entry['python']} "
-                f"and {entry['blas']['numpy']}."
-            )
-        sections += _display(root / family, f"{link}/{family}", _contents(root / family))
+    for family, group in groupby(in_order(notebooks), key=_family):
+        names = list(group)
+        files = [file for name in names for file in _files(root, name)]
+        figure = _key_figure(files)
+        sections.append(f"## {family}")
+        if figure:
+            sections += _figure(figure, link)
+        sections += [findings(notebooks[name]) for name in names]
+        sections.append("<details>\n<summary>The measurements, and how each was made</summary>")
+        for name in names:
+            sections.append(_measured(name, notebooks[name], entries.get(name)))
+            sections.append(_links([file for file in _files(root, name) if file != figure], link))
+        sections.append("</details>")
     return _join(_BENCHMARKS.format(link=f"{link}/{PROVENANCE}"), *sections)
 
 
-def _display(folder: Path, link: str, contents: list[list[str]]) -> list[str]:
+def in_order(names: Iterable[str]) -> list[str]:
+    """Sort notebooks' names by family as the README does, and a new family after those."""
+    place = {family: index for index, family in enumerate(_FAMILIES)}
+    return sorted(names, key=lambda name: (place.get(_family(name), len(place)), name))
+
+
+def _row(claim: Claim) -> list[str]:
+    """Return a claim in few enough columns for its verdict to stand beside it on a screen."""
+    statement = f"`{claim.id}`<br>{claim.where}: {claim.statement}"
+    verdict = f"{claim.verdict}<br>({claim.basis})"
+    return [statement, verdict, claim.published, claim.measured, claim.criterion]
+
+
+def _family(name: str) -> str:
+    return name.partition("_")[0]
+
+
+def _measured(name: str, notebook: NotebookNode, entry: Mapping[str, Any] | None) -> str:
+    text = f"**{title(notebook) or name}.** From `experiments/{name}_benchmark.ipynb`"
+    if not entry:
+        return f"{text}."
+    software = f"Python {entry['python']} and {entry['blas']['numpy']}"
+    return f"{text}, on {entry['hardware']}, with {software}."
+
+
+def _files(root: Path, name: str) -> list[_File]:
+    contents = root / name / CONTENTS
+    rows = read_csv(contents)[1:] if contents.exists() else []
+    return [_File(Path(name, file), key == "yes", caption) for file, key, caption in rows]
+
+
+def _key_figure(files: list[_File]) -> _File | None:
+    return next((file for file in files if file.key and file.path.suffix == ".png"), None)
+
+
+def _display(root: Path, files: list[_File]) -> list[str]:
     """Show the key tables and figures, and list the rest."""
-    blocks, others = [], []
-    for file, key, caption in contents:
-        if key != "yes":
-            others.append(f"- [{file}]({link}/{file}): {caption}")
-        elif file.endswith(".png"):
-            blocks += [caption, f"![{Path(file).stem}]({link}/{file})"]
-        else:
-            header, *rows = read_csv(folder / file)
-            blocks += [caption, markdown(header, rows)]
-    return [*blocks, "More:", "\n".join(others)] if others else blocks
+    blocks = []
+    for file in files:
+        if file.key and file.path.suffix == ".png":
+            blocks += _figure(file)
+        elif file.key:
+            header, *rows = read_csv(root / file.path)
+            blocks += [_plain(file.caption), markdown(header, rows)]
+    others = _links([file for file in files if not file.key])
+    return [*blocks, "More:", others] if others else blocks
 
 
-def _contents(folder: Path) -> list[list[str]]:
-    return read_csv(folder / CONTENTS)[1:] if (folder / CONTENTS).exists() else []
+def _figure(file: _File, link: str = "") -> list[str]:
+    """Return a picture and its caption, which is also its alternative text."""
+    caption = _plain(file.caption)
+    alternative = caption.replace("[", "(").replace("]", ")")
+    return [f"![{alternative}]({(link / file.path).as_posix()})", f"*{caption}*"]
+
+
+def _links(files: list[_File], link: str = "") -> str:
+    return "\n".join(
+        f"- [{file.path.name}]({(link / file.path).as_posix()}): {_plain(file.caption)}"
+        for file in files
+    )
+
+
+def _plain(caption: str) -> str:
+    """Keep the star of f* from starting italics."""
+    return caption.replace("*", r"\*")
 
 
 def _join(*blocks: str) -> str:
