@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 UNIT := -q -n auto --dist worksteal --doctest-modules researchkit tests
 
-.PHONY: reproduce listings test lint unit notebooks check lab benchmark constraints lowest
+.PHONY: reproduce listings test lint unit notebooks check site lab benchmark constraints lowest
 .NOTPARALLEL:
 
 reproduce: $(VENV)/installed
@@ -21,7 +21,7 @@ benchmark: $(VENV)/installed-benchmark $(VENV)/installed-torch
 lab: $(VENV)/installed-notebook
 	$(BIN)/jupyter lab --ip=127.0.0.1 $(ARGS)
 
-test: lint unit notebooks check
+test: lint unit notebooks check site
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -39,6 +39,9 @@ notebooks: $(VENV)/installed-dev
 
 check: $(VENV)/installed
 	$(BIN)/researchkit reproduce --check
+
+site: $(VENV)/installed-site
+	$(BIN)/python -m website
 
 # Add pins for new dependencies. With ARGS=--upgrade, move every pin to the newest release.
 constraints: $(BIN)/uv

@@ -1,0 +1,83 @@
+"""Write the reference: a page for each module with an `__all__`, for autodoc to fill."""
+
+import inspect
+import pkgutil
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+from pprint import pformat
+from types import ModuleType
+
+import researchkit
+
+
+def write(pages: Path) -> list[str]:
+    """Write the pages, and return the entries of the sidebar. Submodules stand under these."""
+    surface = public_surface()
+    (pages / "reference").mkdir()
+    for module, names in surface.items():
+        children = [name for name in surface if _parent(name) == module != "researchkit"]
+        page = _page(import_module(module), names, children)
+        (pages / "reference" / f"{module}.rst").write_text(page, encoding="utf-8")
+    top = [name for name in surface if _parent(name) in ("", "researchkit")]
+    return [f"{name.rpartition('.')[2]} <reference/{name}>" for name in top]
+
+
+def public_surface() -> dict[str, list[str]]:
+    """Return the public names by module. A package without any is there if it leads to some."""
+    surface: dict[str, list[str]] = {}
+    for module in _modules():
+        if names := list(_own_names(module)):
+            parts = module.__name__.split(".")
+            for end in range(1, len(parts)):
+                surface.setdefault(".".join(parts[:end]), [])
+            surface[module.__name__] = names
+    return surface
+
+
+def _modules() -> Iterator[ModuleType]:
+    yield researchkit
+    for found in pkgutil.walk_packages(researchkit.__path__, "researchkit."):
+        if not found.name.endswith("__main__"):
+            yield import_module(found.name)
+
+
+def _own_names(module: ModuleType) -> Iterator[str]:
+    """Yield the names in `__all__`, but for submodules and what the package above offers too."""
+    members = {name: getattr(module, name) for name in getattr(module, "__all__", [])}
+    homes = (getattr(value, "__module__", module.__name__) for value in members.values())
+    if not any(home.startswith(module.__name__) for home in homes):
+        return  # it only forwards, so that old pickles load
+    above = import_module(_parent(module.__name__)) if _parent(module.__name__) else None
+    for name, value in members.items():
+        offered = name in getattr(above, "__all__", []) and getattr(above, name) is value
+        if not offered and not inspect.ismodule(value):
+            yield name
+
+
+def _parent(name: str) -> str:
+    return name.rpartition(".")[0]
+
+
+def _page(module: ModuleType, names: list[str], children: list[str]) -> str:
+    title = module.__name__
+    blocks = [f"{title}\n{'=' * len(title)}", f".. automodule:: {title}"]
+    if children:
+        entries = [f"{child.rpartition('.')[2]} <{child}>" for child in children]
+        blocks.append(_directive("toctree::", ":maxdepth: 1", "", *entries))
+    if callables := [name for name in names if callable(getattr(module, name))]:
+        blocks.append(_directive("autosummary::", ":signatures: none", "", *callables))
+    for name in names:
+        value = getattr(module, name)
+        if inspect.isclass(value):
+            blocks.append(_directive(f"autoclass:: {name}", ":members:"))
+        elif callable(value):
+            blocks.append(_directive(f"autofunction:: {name}"))
+        else:  # autodoc would give a constant the docstring of its type
+            shown = _directive("code-block:: python", "", *pformat(value, compact=True).split("\n"))
+            blocks.append(_directive(f"data:: {name}", "", *shown.split("\n")))
+    return "\n\n".join(blocks) + "\n"
+
+
+def _directive(opening: str, *lines: str) -> str:
+    return "\n   ".join([f".. {opening}", *lines])
