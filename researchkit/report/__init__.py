@@ -4,6 +4,7 @@ Each family's plots are in a module of `researchkit.report.plots`.
 """
 
 from researchkit.report.checks import Check, at_least, at_most, between, equals, every, within
+from researchkit.report.pictures import show_figure
 from researchkit.report.record import Record
 from researchkit.report.style import COLOURS, use_style
 from researchkit.report.tables import Table
@@ -18,6 +19,7 @@ __all__ = [
     "between",
     "equals",
     "every",
+    "show_figure",
     "use_style",
     "within",
 ]

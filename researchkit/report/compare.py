@@ -20,6 +20,7 @@ from matplotlib.image import imread
 from researchkit.report import notebook, provenance
 from researchkit.report.claims import read_ledger, write_ledger
 from researchkit.report.layout import CLAIMS, PROVENANCE, VARYING
+from researchkit.report.pictures import Picture
 from researchkit.report.publish import Outcome
 
 # A figure differs when more than this share of its pixels changes by more than this contrast.
@@ -96,8 +97,13 @@ def _notebook_difference(stored: Path, fresh: Path) -> str | None:
     old, new = (notebook.pictures(notebook.read(path)) for path in (stored, fresh))
     if len(old) != len(new):
         return f"it holds {len(old)} pictures, and a fresh run draws {len(new)}"
-    found = enumerate(map(_picture_difference, old, new), start=1)
+    found = enumerate(map(_output_difference, old, new), start=1)
     return "; ".join(f"picture {number}: {fault}" for number, fault in found if fault) or None
+
+
+def _output_difference(stored: Picture, fresh: Picture) -> str | None:
+    wording = "the alternative text differs" if stored.alt != fresh.alt else None
+    return _picture_difference(stored.png, fresh.png) or wording
 
 
 def _picture_difference(stored: bytes, fresh: bytes) -> str | None:

@@ -7,6 +7,7 @@ import nbformat
 from nbformat import NotebookNode
 
 from researchkit.report.layout import ReportError
+from researchkit.report.pictures import PNG, Picture
 
 MAY_RAISE = "raises-exception"
 _INJECTED = "injected-parameters"
@@ -71,11 +72,14 @@ def tagged(notebook: NotebookNode, tag: str) -> list[NotebookNode]:
     return [cell for cell in notebook.cells if tag in _tags(cell)]
 
 
-def pictures(notebook: NotebookNode) -> list[bytes]:
-    """Return the PNG files that are stored among the outputs, in order."""
+def pictures(notebook: NotebookNode) -> list[Picture]:
+    """Return the pictures that are stored among the outputs, in order."""
     outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
-    data = (output.get("data", {}) for output in outputs)
-    return [base64.b64decode(forms["image/png"]) for forms in data if "image/png" in forms]
+    return [
+        Picture(base64.b64decode(output.data[PNG]), output.metadata.get(PNG, {}).get("alt", ""))
+        for output in outputs
+        if PNG in output.get("data", {})
+    ]
 
 
 def _tags(cell: NotebookNode) -> list[str]:

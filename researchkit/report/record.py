@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -22,6 +21,7 @@ from researchkit.report.layout import (
     STAGE_VARIABLE,
     VARYING,
 )
+from researchkit.report.pictures import show_figure
 from researchkit.report.style import use_style
 from researchkit.report.tables import Formats, Table, write_csv
 
@@ -85,11 +85,16 @@ class Record:
             write_csv(path, table.header, table.rows)
         return table
 
-    def figure(self, name: str, figure: Figure, caption: str, *, key: bool = False) -> None:
-        """Store `name`.png and show it. A `key` figure also appears on the generated page."""
+    def figure(
+        self, name: str, figure: Figure, caption: str, *, alt: str = "", key: bool = False
+    ) -> None:
+        """Store `name`.png and show it. A `key` figure also appears on the generated page.
+
+        `alt` says what is seen in it, for a reader who cannot see it. The default is the caption.
+        """
         if path := self._register(f"{name}.png", caption, key):
             figure.savefig(path, metadata={"Software": None})
-        plt.show()
+        show_figure(figure, alt or caption)
 
     def claim(
         self,
