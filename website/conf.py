@@ -36,8 +36,8 @@ add_module_names = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autosummary_generate = False
+napoleon_custom_sections = [("Attributes", "params_style")]  # the default garbles "x, fun"
 napoleon_google_docstring = False
-napoleon_use_ivar = True
 napoleon_use_param = False
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
@@ -49,6 +49,7 @@ html_css_files = ["site.css"]
 html_js_files = ["site.js"]
 html_copy_source = False
 html_show_copyright = False
+html_use_index = html_domain_indices = False  # search does their work
 html_context = {"default_mode": "light"}  # the stored figures are drawn on white
 html_theme_options = {
     "article_header_end": [],
@@ -75,6 +76,15 @@ class AbsoluteValues(SphinxTransform):
             node.replace_self(nodes.Text(node.rawsource))
 
 
+def look_at_the_top(app: Sphinx, env: Any, link: nodes.Element, text: nodes.Element) -> Any:
+    """Let a docstring in any module link to `Result` or `saddle.solve` by that short name."""
+    if link.get("refdomain") != "py":
+        return None
+    name = f"researchkit.{link['reftarget']}"
+    python = env.get_domain("py")
+    return python.resolve_xref(env, link["refdoc"], app.builder, "obj", name, link, text)
+
+
 def drop_back_links(app: Sphinx, page: str, template: str, context: dict, document: Any) -> None:
     """Drop the source pages' "[docs]" links, which break if two modules share one file's names."""
     if page.startswith("_modules/"):
@@ -83,6 +93,7 @@ def drop_back_links(app: Sphinx, page: str, template: str, context: dict, docume
 
 def setup(app: Sphinx) -> None:
     app.add_transform(AbsoluteValues)
+    app.connect("missing-reference", look_at_the_top)
     app.connect("html-page-context", drop_back_links)
     app.connect("doctree-read", describe_pictures)
     app.connect("doctree-read", leave_formulas_alone)

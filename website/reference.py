@@ -64,7 +64,7 @@ def _page(module: ModuleType, names: list[str], children: list[str]) -> str:
     blocks = [f"{title}\n{'=' * len(title)}", f".. automodule:: {title}"]
     if children:
         entries = [f"{child.rpartition('.')[2]} <{child}>" for child in children]
-        blocks.append(_directive("toctree::", ":maxdepth: 1", "", *entries))
+        blocks.append(_directive("toctree::", ":caption: Modules", ":maxdepth: 1", "", *entries))
     if callables := [name for name in names if callable(getattr(module, name))]:
         blocks.append(_directive("autosummary::", ":signatures: none", "", *callables))
     for name in names:
