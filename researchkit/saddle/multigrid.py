@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import LinAlgError
 
 from researchkit.core.checks import Array
 from researchkit.core.extras import import_extra
 from researchkit.saddle.augmented import Augmented
 from researchkit.saddle.inexact import ApproximationOfA
-from researchkit.saddle.kkt.factorisations import factor_symmetric
+from researchkit.saddle.kkt.factorisations import factor_definite
 from researchkit.saddle.kkt.operands import Map, is_operator, probe
 
 # GMRES does not need a symmetric cycle, and two forward sweeps smooth best for their cost.
@@ -98,22 +97,11 @@ def _v_cycle(hierarchy: Any, r: Array, depth: int = 0) -> Array:
     return x
 
 
-def _coarse_diagonal(hierarchy: Any) -> Array:
-    """Carry A's diagonal to the coarsest level, as the scale of that level's eigenvalues."""
-    diagonal = hierarchy.levels[0].A.diagonal()
-    for level in hierarchy.levels[:-1]:
-        diagonal = level.R.power(2) @ diagonal
-    return diagonal
-
-
 def _is_singular(hierarchy: Any) -> bool:
     """Whether the coarsest matrix, which inherits A's smoothest vectors, is not definite."""
-    diagonal = _coarse_diagonal(hierarchy)
-    shift = np.where(diagonal > 0, SINGULAR * diagonal, -1.0)  # pyamg can leave empty unknowns
-    try:
-        return bool(factor_symmetric(hierarchy.levels[-1].A - sparse.diags_array(shift))[1])
-    except LinAlgError:
-        return True
+    finest, coarsest = hierarchy.levels[0].A, hierarchy.levels[-1].A
+    shift = SINGULAR * finest.diagonal().max() * sparse.eye_array(coarsest.shape[0])
+    return factor_definite(coarsest - shift) is None
 
 
 def _trial(hierarchy: Any, seed: int, cycles: int) -> tuple[Array, list[float]]:

@@ -203,7 +203,12 @@ class Solver:
         def report(status: Status) -> dict[str, Any]:
             # A product with a large operator is a call of the user's function.
             may_multiply = system.has_entries or not run.interrupted
-            best, backward_error, error = cycles.best(may_multiply)
+            best = cycles.best(may_multiply)
+            if best.grade:
+                backward_error, error = best.grade.backward_error, best.grade.error
+            else:
+                backward_error = accuracy.backward_error(best) if may_multiply else np.nan
+                error = np.nan
             x, y = system.split(best.z)
             b, c = system.split(accuracy.rhs)
             r, s = system.split(best.vector)  # b − Ax − Bᵀy and c − Bx

@@ -82,6 +82,37 @@ def test_each_variable_may_have_its_own_unit(splitting):
     assert units * result.x == pytest.approx(problem.x, abs=1e-6)
 
 
+@given(powers, powers, powers, st.sampled_from([10, 120]))
+def test_a_variable_with_no_cost_may_have_its_own_unit(position, speed, force, steps):
+    dynamics = sparse.eye_array(2 * steps) - sparse.kron(
+        sparse.eye_array(steps, k=-1), [[1, 0.1], [0, 1]]
+    )
+    B = sparse.hstack([dynamics, sparse.kron(sparse.eye_array(steps), [[0], [-0.1]])])
+    A = sparse.diags_array([1, 0] * steps + [0.1] * steps)
+    b, c = np.zeros(3 * steps), np.eye(1, 2 * steps)[0]
+    x = spsolve(sparse.block_array([[A, B.T], [B, None]], format="csc"), np.append(b, c))
+    D = sparse.diags_array([position, speed] * steps + [force] * steps)
+    result = saddle.solve(D @ A @ D, B @ D, b, c)
+    assert result.success
+    assert D @ result.x == pytest.approx(x[: len(b)], abs=1e-7)
+
+
+@pytest.mark.parametrize("n", [20, 600])
+@pytest.mark.parametrize("epoch", [2025, 1e7, 1.7e9, 1e11])
+def test_rows_that_nearly_agree_are_both_enforced_or_the_run_is_no_success(n, epoch):
+    """Find the least weights that sum to one and have a given mean time."""
+    t = np.arange(n)
+    x = np.linalg.lstsq(np.vstack([t**0, t]), [1, n / 4])[0]
+    result = saddle.solve(sparse.eye_array(n), [t**0, epoch + t], 0 * t, [1, epoch + n / 4])
+    if result.success or epoch < 1e8:
+        assert result.success
+        assert error(result, x) < 1e-5
+    else:
+        assert result.status is Status.STALLED
+        assert "rows of B that nearly repeat" in result.message
+        assert result.error > error(result, x) / 10
+
+
 def test_a_given_tol_still_bounds_the_residual_in_the_users_units():
     data = springs(np.full(50, 3e13)), np.eye(51)[[0, 50]], np.zeros(51), [0, 1e-3]
     result = saddle.solve(*data, tol=1e-8)

@@ -14,7 +14,7 @@ import numpy as np
 from researchkit.core.checks import Array
 from researchkit.core.differences import EPSILON
 from researchkit.core.linalg import largest, norm
-from researchkit.saddle.iteration.gmres import gmres_cycle
+from researchkit.saddle.iteration.null_space import CLEAR, NULL, NullSearch
 from researchkit.saddle.kkt.operands import Map, probe
 from researchkit.saddle.kkt.system import System
 
@@ -23,24 +23,7 @@ ROUNDING = 100 * EPSILON  # a backward error that rounding alone can explain
 FAINT = ROUNDING / TOL  # an equation with smaller terms than this cannot be held to TOL of them
 # The error in x may be this multiple of tol. A smaller one costs sweeps on well-posed problems.
 AMPLIFICATION = 100
-ADRIFT = 0.03  # x has no reliable digit if what is left of the residual could move it by this share
 FOUR_DIGITS = 1e-4  # where rounding stops the run, an error in x up to this is still a success
-
-
-class Point:
-    """An iterate, and its residual: as a vector, and as a relative size in two scalings.
-
-    `residual` is in the user's units. `balanced` is in those of `System.scale`, and is what GMRES
-    minimises. Only reading `z` forms the iterate, which GMRES does not otherwise compute.
-    """
-
-    def __init__(self, form: Callable[[], Array], vector: Array, residual: float, balanced: float):
-        self._form, self.vector, self.residual, self.balanced = form, vector, residual, balanced
-
-    @cached_property
-    def z(self) -> Array:
-        """x and then y."""
-        return self._form()
 
 
 class Grade(NamedTuple):
@@ -51,6 +34,24 @@ class Grade(NamedTuple):
     shortfall: float  # the factor by which the point misses its aim; success is at most 1
     at_rounding_level: bool  # whether rounding can explain the whole residual
     usable: bool  # whether it is a success if the sweeps can do no better
+
+
+class Point:
+    """An iterate, and its residual: as a vector, and as a relative size in two scalings.
+
+    `residual` is in the user's units. `balanced` is in those of `System.scale`, and is what GMRES
+    minimises. Only reading `z` forms the iterate, which GMRES does not otherwise compute.
+    """
+
+    grade: Grade | None = None  # once `Accuracy.grade` has judged it
+
+    def __init__(self, form: Callable[[], Array], vector: Array, residual: float, balanced: float):
+        self._form, self.vector, self.residual, self.balanced = form, vector, residual, balanced
+
+    @cached_property
+    def z(self) -> Array:
+        """x and then y."""
+        return self._form()
 
 
 class Accuracy:
@@ -73,7 +74,7 @@ class Accuracy:
         self._unit = float(norm(reference)) or 1.0
         self._balanced_unit = float(norm(system.scale * reference)) or 1.0
         self.start = self._milestone = self.measure(start.copy, vector)
-        self._gain = 0.0
+        self._sensitivity = 0.0  # the most that x has moved for each unit of residual removed
 
     def measure(self, form: Callable[[], Array], vector: Array) -> Point:
         """Return a point whose residual is taken on trust."""
@@ -85,84 +86,81 @@ class Accuracy:
 
     def observe(self, point: Point) -> None:
         """Each time the residual has fallen tenfold, note how far x had to move for that."""
-        if point.balanced < self._milestone.balanced / 10:
-            self._gain, self._milestone = self._gain_up_to(point), point
-
-    def terms(self, z: Array) -> Array:
-        """Return |K||z| + |rhs|: for each equation, the sum of the sizes of its terms."""
-        return self.system.magnitudes(abs(z) + self._origin) + abs(self.rhs)
+        last = self._milestone
+        if point.balanced < last.balanced / 10:
+            moved = float(norm((point.z - last.z)[: self.system.n]))
+            self._sensitivity = max(self._sensitivity, moved / last.balanced)
+            self._milestone = point
 
     def backward_error(self, point: Point, terms: Array | None = None) -> float:
-        """Return the largest residual of an equation, as a share of its terms."""
-        terms = self.terms(point.z) if terms is None else terms
-        return largest(point.vector / (terms + self._least_terms(point.z)))
+        """Return the largest residual of an equation, as a share of its terms.
 
-    def grade(self, point: Point, sweep: Map) -> Grade:
-        """Judge a point whose residual is verified."""
-        terms = self.terms(point.z)
+        All the terms of an equation such as x₁ = 0 vanish at the solution. So an equation with no
+        right side is also allowed a term of the size of a typical entry of x.
+        """
+        system = self.system
+        terms = self._terms(point.z) if terms is None else terms
+        sizes = (abs(point.z) + self._origin) / system.scale
+        faint, typical = FAINT * largest(sizes), norm(sizes[: system.n]) / system.n**0.5
+        allowance = faint + typical * (self.rhs == 0) + np.finfo(float).tiny
+        return largest(point.vector / (terms + allowance / system.scale))
+
+    def grade(self, point: Point, sweep: Map, search: NullSearch) -> Grade:
+        """Judge a point whose residual is verified, unless that has been done."""
+        if point.grade:
+            return point.grade
+        terms = self._terms(point.z)
         backward = self.backward_error(point, terms)
         noise = EPSILON * self._balanced(terms)
         at_rounding_level = backward <= TOL and point.balanced <= 10 * noise
         worst = max(backward, point.balanced)
         error, usable = np.nan, False
         if worst <= self.tol or at_rounding_level:
-            error = max(self._error(point, terms, sweep), point.balanced + noise)
-            if error <= FOUR_DIGITS and self._is_adrift(point):
-                error = 1.0
+            error = max(self._error(point, terms, sweep, search), point.balanced + noise)
             worst = max(worst, error / AMPLIFICATION)
             usable = error <= FOUR_DIGITS or self._x_is_zero(point, noise)
         shortfall = worst / self.tol if self.tol else np.inf
-        return Grade(backward, error, shortfall, at_rounding_level, usable)
-
-    def _gain_up_to(self, point: Point) -> float:
-        """The most that x has moved for each unit of the residual that there was to remove."""
-        last = self._milestone
-        return max(
-            self._gain, float(norm((point.z - last.z)[: self.system.n])) / (last.balanced or 1)
-        )
+        point.grade = Grade(backward, error, shortfall, at_rounding_level, usable)
+        return point.grade
 
     def _balanced(self, vector: Array) -> float:
         return float(norm(self.system.scale * vector)) / self._balanced_unit
 
-    def _least_terms(self, z: Array) -> Array:
-        """Give a scale to an equation such as x₁ = 0, whose terms all vanish at the solution.
+    def _terms(self, z: Array) -> Array:
+        """Return |K||z| + |rhs|: for each equation, the sum of the sizes of its terms."""
+        return self.system.magnitudes(abs(z) + self._origin) + abs(self.rhs)
 
-        It takes that of a typical entry of x. An equation with a right side has a scale of its own.
-        """
-        system = self.system
-        sizes = (abs(z) + self._origin) / system.scale
-        faint, typical = FAINT * largest(sizes), norm(sizes[: system.n]) / system.n**0.5
-        return (faint + typical * (self.rhs == 0) + np.finfo(float).tiny) / system.scale
+    def _error(self, point: Point, terms: Array, sweep: Map, search: NullSearch) -> float:
+        """Estimate the relative error in x in three ways, and return the largest."""
+        system, n = self.system, self.system.n
+        size = float(norm((abs(point.z) + self._origin)[:n])) or 1.0
+        negligible = AMPLIFICATION * min(self.tol, TOL) * size
 
-    def _error(self, point: Point, terms: Array, sweep: Map) -> float:
-        """Estimate the relative error in x in two ways, and return the larger.
-
-        One scales the residual by the most that x has had to move for a fall in it. The other is
-        the move that one more sweep would make, were the data rounded differently.
-        """
-        system, size = self.system, self._size_of_x(point)
+        # 1. The residual may move x as far, for its size, as the earlier residuals did.
         beyond_rounding = np.maximum(abs(point.vector) - ROUNDING * terms, 0)
+        extrapolated = self._sensitivity * self._balanced(beyond_rounding)
+
+        # 2. The move that one more sweep would make, had the data been rounded differently.
         move = self._move(point.vector + EPSILON / 2 * terms * probe(system.size), sweep)
-        if norm(move[: system.n]) > AMPLIFICATION * TOL * size:
+        dx, w = system.split(move)
+        if norm(dx) > AMPLIFICATION * TOL * size:
             # A move along the null space of a singular K is no error. This drops that part.
-            move = self._move(system @ move, sweep)
-        extrapolated = self._gain * self._balanced(beyond_rounding)
-        return float(np.fmax(extrapolated, norm(move[: system.n])) / size)
+            dx = self._move(system @ move, sweep)[:n]
+
+        # 3. For any w, x is at least |wᵀ(c − Bx)| / ‖Bᵀw‖ from the constraints. The move's w points
+        # along a difference of nearly equal rows, if that is violated, and the sweeps cannot tell.
+        violation = abs(w @ point.vector[n:]) - CLEAR * NULL * abs(w) @ terms[n:]
+        distance = violation / norm(system.Bt @ w) if violation > 0 else 0.0
+        if distance > negligible and search.finds_dependent_rows(w):
+            distance = 0.0  # the rows are redundant, and c is at odds with them by less than tol
+        return float(np.nanmax([extrapolated, norm(dx), distance]) / size)
 
     def _move(self, residual: Array, sweep: Map) -> Array:
         """Return a sweep's correction, at the length that removes most of the residual."""
-        none = np.zeros_like(residual)
-        return next(
-            (form() for form, _ in gmres_cycle(self.system, sweep, none, residual, 1)), none
-        )
-
-    def _is_adrift(self, point: Point) -> bool:
-        """Whether rounding explains the residual only because x has run far along a ray."""
-        reach = self._gain_up_to(point) * point.balanced
-        return point.balanced > max(self.tol, TOL) and reach > ADRIFT * self._size_of_x(point)
-
-    def _size_of_x(self, point: Point) -> float:
-        return float(norm((abs(point.z) + self._origin)[: self.system.n])) or 1.0
+        change, scale = sweep(residual), self.system.scale
+        image = scale * (self.system @ change)
+        size = norm(image) or 1.0
+        return (image / size) @ (scale * residual) / size * change
 
     def _x_is_zero(self, point: Point, noise: float) -> bool:
         """Whether y alone balances the right side, as in a fluid at rest. x is then all noise."""

@@ -17,10 +17,11 @@ from scipy import sparse
 from scipy.linalg import LinAlgError
 
 from researchkit.core.checks import Array, as_number, as_vector, require_symmetric
+from researchkit.core.differences import EPSILON
 from researchkit.saddle.augmented import Augmented
 from researchkit.saddle.inexact import InnerCG
 from researchkit.saddle.kkt.eigenvalues import largest_modulus
-from researchkit.saddle.kkt.factorisations import factor_symmetric
+from researchkit.saddle.kkt.factorisations import factor_definite
 from researchkit.saddle.kkt.operands import Map, as_operand, is_operator, probe
 from researchkit.saddle.kkt.system import System
 from researchkit.saddle.splitting import ALM, Splitting
@@ -28,6 +29,8 @@ from researchkit.saddle.splitting import ALM, Splitting
 
 class Sweep:
     """A splitting, set up for one system. All factorisations happen here."""
+
+    is_sharpened = False
 
     def __init__(
         self, system: System, splitting: Any, alpha: Any, metric: Any, tau: float | None = None
@@ -57,12 +60,18 @@ class Sweep:
         return change
 
     @cached_property
-    def sharper(self) -> "Sweep | None":
-        """The same sweep with no shift in its factorisation, as a last resort. Only ALM has one."""
-        if not (self.factors and self.H._automatic and (solve := self.factors.unshifted())):
+    def sharpened(self) -> "Sweep | None":
+        """The same sweep with its factorisation's shift at rounding level. Only ALM has one.
+
+        It is a last resort, for the directions of less curvature than the usual shift.
+        """
+        if self.is_sharpened or not (self.factors and self.H._automatic):
             return None
         sweep = copy(self)
-        sweep._step, sweep.factors = solve, None
+        try:
+            sweep._step, sweep.is_sharpened = self.factors.factor(EPSILON)[0], True
+        except LinAlgError:
+            return None
         return sweep
 
     @cached_property
@@ -82,21 +91,15 @@ class Sweep:
 
 
 def _metric_solve(metric: Any, m: int) -> Map:
-    """Return the solve with an SPD matrix, or with the diagonal one that a vector stands for."""
-    fault = ValueError("metric must be positive definite, but it is not.")
-    if not sparse.issparse(metric) and np.ndim(metric) == 1:
-        diagonal = as_vector("metric", metric, m)
-        if not (diagonal > 0).all():
-            raise fault
-        return lambda r: r / diagonal
+    """Return the solve with a positive definite matrix, which may be given by its diagonal."""
     if is_operator(metric):
         raise TypeError("metric must be a matrix or its diagonal, not a LinearOperator.")
-    matrix = as_operand("metric", metric, m)
-    require_symmetric("metric", matrix)
-    try:
-        solve, negatives = factor_symmetric(matrix)
-    except LinAlgError as error:
-        raise fault from error
-    if negatives:
-        raise fault
-    return solve
+    if not sparse.issparse(metric) and np.ndim(metric) == 1:
+        diagonal = as_vector("metric", metric, m)
+        if (diagonal > 0).all():
+            return lambda r: r / diagonal
+    else:
+        require_symmetric("metric", matrix := as_operand("metric", metric, m))
+        if solve := factor_definite(matrix):
+            return solve
+    raise ValueError("metric must be positive definite, but it is not.")

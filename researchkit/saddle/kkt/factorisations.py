@@ -31,6 +31,15 @@ def factor_symmetric(matrix: Any, *, is_upper: bool = False) -> tuple[Map, int]:
     return factors.solve, int(np.count_nonzero(factors.factors()[1] < 0))
 
 
+def factor_definite(matrix: Any) -> Map | None:
+    """Return the solve with a symmetric matrix, or None if that is not positive definite."""
+    try:
+        solve, negatives = factor_symmetric(matrix)
+    except linalg.LinAlgError:
+        return None
+    return None if negatives else solve
+
+
 def _bunch_kaufman(matrix: Array) -> tuple[Map, int]:
     """SciPy 1.14 cannot solve with these factors, and its `ldl` is slow to unpack them."""
     size = len(matrix)

@@ -95,27 +95,6 @@ def row_norms(matrix: Any) -> tuple[Map, Map]:
     return lambda w: np.sqrt(squares @ w**2), lambda w: np.sqrt(transpose @ w**2)
 
 
-def absolute(matrix: Any, rows: Array, columns: Array) -> Any:
-    """Return the sizes of the entries of a matrix that the given scales balance.
-
-    An operator is taken to have rows of unit length once balanced, which meet typical entries.
-    """
-    if sparse.issparse(matrix):  # `abs` would copy the indices too
-        return type(matrix)((abs(matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape)
-    if not is_operator(matrix):
-        return abs(matrix)
-
-    def typical(v: Array) -> float:
-        return float(norm(v)) / v.size**0.5
-
-    return LinearOperator(
-        matrix.shape,
-        lambda x: typical(x / columns) / rows,
-        lambda y: typical(y / rows) / columns,
-        dtype=float,
-    )
-
-
 def probe(size: int, seed: int = 0) -> Array:
     """A fixed vector with no special direction."""
     return np.random.default_rng(seed).standard_normal(size)

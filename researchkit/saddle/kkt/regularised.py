@@ -7,7 +7,6 @@ from scipy import sparse
 from scipy.linalg import LinAlgError
 
 from researchkit.core.checks import Array
-from researchkit.core.differences import EPSILON
 from researchkit.core.linalg import dense, require_dense_memory
 from researchkit.saddle.augmented import Augmented
 from researchkit.saddle.kkt.factorisations import factor_symmetric
@@ -43,22 +42,13 @@ class Regularised:
         attempts: list[tuple[Map, int, float]] = []
         for shift in DENSE_SHIFTS if self._is_dense else SPARSE_SHIFTS:
             with contextlib.suppress(LinAlgError):
-                attempts.append((*self._factor(shift), shift))
+                attempts.append((*self.factor(shift), shift))
                 if attempts[-1][1] == self.system.m:
                     break
         if not attempts:
             raise ValueError("H = αA + BᵀB could not be factorised. Try another alpha.")
         self.solve, negatives, self.shift = min(attempts, key=lambda a: abs(a[1] - self.system.m))
         self.negatives = max(negatives - self.system.m, 0)
-
-    def unshifted(self) -> Map | None:
-        """Factorise again with δ at rounding level, and return the solve unless that breaks down.
-
-        The usual δ hides the directions of less curvature than itself, as in a fine beam.
-        """
-        with contextlib.suppress(LinAlgError):
-            return self._factor(EPSILON)[0]
-        return None
 
     def refined(self, r: Array, *, shift: float = 0.0, alpha: float = 0.0, steps: int = 2) -> Array:
         """Solve with the matrix of a smaller δ or α, by iterative refinement."""
@@ -70,7 +60,8 @@ class Regularised:
     def _diagonal(self, shift: float, alpha: float) -> Array:
         return np.concatenate([shift / self.system.column_scale**2, -alpha / self.H.weights])
 
-    def _factor(self, shift: float) -> tuple[Map, int]:
+    def factor(self, shift: float) -> tuple[Map, int]:
+        """Return the solve for a given δ, and the number of negative pivots."""
         H, n, size, scale = self.H, self.H.n, self.system.size, self.system.scale
         diagonal = self._diagonal(shift, H.alpha)
         if self._is_dense:

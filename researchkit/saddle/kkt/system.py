@@ -7,7 +7,7 @@ from scipy import sparse
 
 from researchkit.core.checks import Array, as_vector, require_symmetric
 from researchkit.core.linalg import norm
-from researchkit.saddle.kkt.operands import absolute, as_operand, is_operator, probe
+from researchkit.saddle.kkt.operands import Map, as_operand, is_operator, probe
 from researchkit.saddle.kkt.scaling import equilibrate
 
 
@@ -25,9 +25,9 @@ class System:
             self.A = self.A.tocsr()  # its products are faster by rows
         self.n = self.A.shape[0]
         absent = B is None or (isinstance(B, list | tuple) and not B)
-        self.B = np.zeros((0, self.n)) if absent else as_operand("B", B, self.n)
-        if is_operator(self.B):
-            _require_transpose(self.B)
+        self.B: Any = np.zeros((0, self.n)) if absent else as_operand("B", B, self.n)
+        if is_operator(self.B) and not _is_transpose(self.B.rmatvec, self.B):
+            raise ValueError("The rmatvec of B must be the transpose of its matvec, but it is not.")
         self.Bt = self.B.T
         self.m = self.B.shape[0]
         self.size = self.n + self.m
@@ -41,11 +41,16 @@ class System:
         return np.concatenate([self.A.dot(x) + self.Bt.dot(y), self.B.dot(x)])
 
     def magnitudes(self, sizes: Array) -> Array:
-        """Return |K| times a vector with no negative entry; for an operator, an estimate."""
-        (x, y), d, e = self.split(sizes), self.column_scale, self.row_scale
-        A = absolute(self.A, d, d)
-        B = absolute(self.B, e, d)
-        return np.concatenate([A @ x + B.T @ y, B @ x])
+        """Return |K| times a vector with no negative entry.
+
+        With an operator this is an estimate: each balanced row has unit length, and is taken to
+        meet typical entries of the vector.
+        """
+        if self.has_entries:
+            (x, y), A, B = self.split(sizes), abs(self.A), abs(self.B)
+            return np.concatenate([A @ x + B.T @ y, B @ x])
+        x, y = (norm(part) / max(part.size, 1) ** 0.5 for part in self.split(sizes / self.scale))
+        return np.repeat([x + y, x], [self.n, self.m]) / self.scale
 
     def split(self, z: Array) -> tuple[Array, Array]:
         """Return views of the first n and the last m entries."""
@@ -65,20 +70,14 @@ def _require_symmetric_operand(A: Any) -> None:
         raise ValueError(f"A must be square and not empty, but it has shape {A.shape}.")
     if not is_operator(A):
         require_symmetric("A", A)
-    elif not _are_adjoint(A.matvec, A.matvec, *A.shape):
+    elif not _is_transpose(A.matvec, A):
         raise ValueError("A must be symmetric, but u·Av differs from v·Au for test vectors.")
 
 
-def _require_transpose(B: Any) -> None:
+def _is_transpose(product: Map, operator: Any) -> bool:
+    u, v = probe(operator.shape[0], 1), probe(operator.shape[1], 2)
+    image = operator.matvec(v)
     try:
-        adjoint = _are_adjoint(B.matvec, B.rmatvec, *B.shape)
+        return bool(abs(u @ image - v @ product(u)) <= 1e-5 * norm(image))
     except NotImplementedError as error:
         raise TypeError("B needs an rmatvec, for products with its transpose.") from error
-    if not adjoint:
-        raise ValueError("The rmatvec of B must be the transpose of its matvec, but it is not.")
-
-
-def _are_adjoint(forward: Any, backward: Any, m: int, n: int) -> bool:
-    u, v = probe(m, 1), probe(n, 2)
-    image = forward(v)
-    return bool(abs(u @ image - v @ backward(u)) <= 1e-5 * norm(image))
