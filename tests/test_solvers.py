@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from researchkit import Result, Status, conic, nonsmooth, pareto, saddle, smooth
 from researchkit.core import run
-from tests.solvers import CASES
+from tests.solvers import CASES, Units
 
 
 def takes(function, option):
@@ -89,6 +89,35 @@ def test_a_run_ends_truly_quietly_and_the_same_way_twice(case, capsys):
     assert_array_equal(np.random.get_state()[1], state)  # noqa: NPY002
     assert np.geterr() == settings
     assert capsys.readouterr() == ("", "")
+
+
+UNITS = {
+    "as given": Units(),
+    "tiny objective": Units(objective=1e-12),
+    "huge objective": Units(objective=1e12),
+    "tiny variables": Units(variables=(1e-9,)),
+    "mixed variables": Units(variables=(1e6, 1e-6, 1)),
+    "mixed rows": Units(rows=(1e-9, 1e9)),
+    "all at once": Units(1e-6, (1e-3, 1e9), (1e6, 1e-3)),
+}
+
+# Where the promise is not kept yet: these report success at a wrong point.
+STILL_MATTER = {
+    "conjugate_gradient": ("mixed variables", "all at once"),
+    "conic": ("all at once",),
+    "conic-Solver": ("all at once",),
+}
+
+
+@cases(lambda case: case.in_any_units != "absolute")
+@pytest.mark.parametrize("units", UNITS)
+def test_units_do_not_matter(case, units, request):
+    if units in STILL_MATTER.get(case.name, ()):
+        request.applymarker(pytest.mark.xfail(raises=AssertionError, strict=False))
+    result, error = case.in_units(UNITS[units])
+    if result.success or case.in_any_units == "solves":
+        assert result.status is case.ends
+        assert np.abs(error).max() <= case.accuracy
 
 
 @cases(lambda case: takes(case.function, "maxiter"))
