@@ -33,9 +33,9 @@ class Assumptions:
     a2 : bool
         Every eigenvalue of L⁻¹R is 1 or lies inside the unit circle (3.1).
     smallest_eigenvalue : float
-        Of H.
+        The least eigenvalue of H.
     rank : int
-        Of B.
+        The rank of B.
     radius : float
         ρ(L⁻¹R).
 
@@ -58,15 +58,19 @@ class Assumptions:
 class Analysis:
     """One member of the {L,R} class on one pair (A, B), as the paper states it: with no scaling.
 
+    In its methods, `tau` is the multiplier's step length τ.
+
     Parameters
     ----------
     A, B, splitting, metric
-        As in `solve`.
-    alpha : float
+        As for `solve`.
+    alpha : float, default 1
+        The α of H = αA + BᵀB.
 
     Attributes
     ----------
     H : Augmented
+        The matrix that is split.
 
     Examples
     --------
@@ -134,7 +138,7 @@ class Analysis:
     def spectral_radius(self, tau: float) -> float:
         """Return ρ(M(τ)), the factor by which the error falls in the long run.
 
-        A large M(τ) is not formed: Arnoldi's method finds its outermost eigenvalues.
+        Above order 400, M(τ) is not formed: Arnoldi's method finds its outermost eigenvalues.
 
         Examples
         --------
@@ -251,6 +255,11 @@ def augmentation_threshold(A: Any, B: Any) -> float:
 
     So assumption A1 holds for α < 1/γ̂. It is 0 for a semidefinite A, and infinite if A is not
     positive definite on the null space of B. This forms dense matrices of order n.
+
+    Parameters
+    ----------
+    A, B
+        As for `solve`.
 
     Examples
     --------

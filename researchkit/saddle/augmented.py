@@ -22,9 +22,11 @@ class Augmented:
     A, B : ndarray, sparse array or LinearOperator
         Do not change them.
     alpha : float
+        The α that was given or chosen.
     weights : ndarray, shape (m,)
         Ones if α was given. Otherwise they scale the rows of B, as section 2 allows.
     n : int
+        The order of H.
 
     Examples
     --------

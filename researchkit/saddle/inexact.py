@@ -26,12 +26,14 @@ class ApproximationOfA(Splitting):
 class InexactUzawa(ApproximationOfA):
     """L = αÂ, where Â is your approximation of a positive definite A.
 
-    With acceleration this is GMRES with a block-triangular preconditioner.
+    With acceleration this is GMRES with a block-triangular preconditioner. The automatic α is
+    `tau` if you give that, and otherwise so large that BᵀB is a negligible part of H.
 
     Parameters
     ----------
-    approximation : array_like or sparse matrix, shape (n, n)
-    solve : callable or LinearOperator
+    approximation : array_like or sparse matrix, shape (n, n), optional
+        Â. It is factorised once.
+    solve : callable or LinearOperator, optional
         ``solve(r)`` returns Â⁻¹r: any preconditioner for A. Give this or `approximation`.
 
     Examples
@@ -64,9 +66,9 @@ class InnerCG(Splitting):
 
     Parameters
     ----------
-    tol : float
+    tol : float, default 0.01
         The relative residual at which an inner solve ends.
-    maxiter : int
+    maxiter : int, default 1000
         The most products with H in one inner solve.
 
     Examples

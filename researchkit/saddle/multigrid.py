@@ -29,12 +29,13 @@ class Multigrid(ApproximationOfA):
     """`InexactUzawa` in which Â⁻¹ is one V-cycle of algebraic multigrid. Needs researchkit[amg].
 
     It suits an A that discretises an elliptic operator, as in Stokes flow. A may be singular, as
-    for a body that only the constraints hold.
+    for a body that only the constraints hold, but its diagonal must be positive.
 
     Parameters
     ----------
     **options
-        For `pyamg.smoothed_aggregation_solver`, such as ``B``, the near null space of A.
+        For `pyamg.smoothed_aggregation_solver`. The most useful is ``B``, the near null space of A.
+        Without it the cycle is tried first, and is built again if some errors fall slowly.
 
     Examples
     --------

@@ -30,6 +30,10 @@ from researchkit.saddle.splitting import Splitting
 
 _GAVE_UP = Status.STALLED, Status.MAX_ITERATIONS, Status.DIVERGED, Status.NON_FINITE
 _CURVES_DOWN = "There is no minimum: A has negative curvature on the null space of B."
+_FEASIBILITY_UNKNOWN = (
+    "No minimum was found. The objective falls without limit on the null space of B, but the rows "
+    "of B are too nearly dependent to tell whether any x has Bx = c."
+)
 
 
 def solve(
@@ -61,51 +65,59 @@ def solve(
     A : array_like, sparse matrix or LinearOperator, shape (n, n)
         Symmetric. It may be singular or indefinite.
     B : array_like, sparse matrix, LinearOperator or None, shape (m, n)
-        Its rows may be redundant. None means no constraints.
+        Its rows may be redundant. An operator needs an ``rmatvec``. None means no constraints.
     b, c : array_like, shapes (n,) and (m,)
+        The right side. Without constraints, `c` may be None.
     splitting : Splitting, optional
-        The default is `ALM`, or `InnerCG` for a large operator.
+        The default is `ALM`, or `InnerCG` for an operator of order above 500.
     alpha : float, optional
-        The α of H = αA + BᵀB. By default the rows of B are scaled, and α chosen for them.
+        The α of H = αA + BᵀB, for your own A and B. By default the rows of B are scaled, and α is
+        chosen for the scaled rows, as each splitting describes.
     tau : float, optional
-        The multiplier's step length. By default it is estimated, and halved if the plain
-        iteration diverges.
-    accelerate : bool
-        Combine the sweeps by GMRES, which converges for far more L and τ, and faster.
+        The multiplier's step length. By default it is about 1/λmax(W⁻¹BL⁻¹Bᵀ), and is halved
+        whenever the plain iteration diverges. A τ that you give is never changed.
+    accelerate : bool, default True
+        Combine the sweeps by GMRES, which converges for far more L and τ, and faster. It keeps two
+        vectors a sweep, and restarts after 50, or after up to 800 (or 512 MiB) if progress is slow.
     tol : float, optional
-        Success means that every equation holds to this share of its terms, that the balanced
-        residual is as small, and that `error` is within 100 `tol`. Where rounding forbids that,
-        an `error` of up to 1e-4 is accepted. The default is 1e-8. If you give `tol`, success also
-        means ‖(b − Ax − Bᵀy, c − Bx)‖ ≤ `tol` ‖(b, c)‖, which does depend on your units. If b and
-        c are zero, the start takes their place as the scale.
+        Success means that `backward_error` and the balanced residual are within `tol`, and `error`
+        within 100 `tol`. Where rounding forbids that, an `error` of up to 1e-4 is accepted. The
+        default is 1e-8. A `tol` that you give also bounds `residual`, which depends on your units.
+        If b and c are zero, the start takes their place as the scale.
     metric : array_like or sparse matrix, shape (m, m) or (m,), optional
         A positive definite W, or its diagonal, which turns the multiplier's step into
-        τW⁻¹(Bx − c) (section 2.2). For Stokes flow, the pressure mass matrix.
-    certify : bool
+        τW⁻¹(Bx − c) (section 2.2). By default the scaling of the rows serves.
+    certify : bool, default False
         Decide whether x is a minimum even if that takes a factorisation which the splitting avoids.
     maxiter : int, optional
-        The default is 2,000 with acceleration and 20,000 without.
+        The most sweeps. The default is 2,000 with acceleration and 20,000 without.
     warm_start : Result or (x, y), optional
+        The first point. The default is zero.
     time_limit : float, optional
         Seconds. It is checked between sweeps, and cannot interrupt a factorisation.
     callback : callable, optional
         ``callback(x)`` or ``callback(intermediate_result)``, after each sweep. It may raise
         `StopIteration`.
-    keep_iterates : bool
+    keep_iterates : bool, default False
         Add the columns ``x`` and ``y`` to the history.
-    progress : bool
+    progress : bool, default False
         Show a bar with the residual.
 
     Returns
     -------
     Result
-        `x`, the multiplier `y`, the objective `fun`, the sweeps `nit`, and the `alpha` and `tau`
-        used. `error` estimates ‖x − x*‖/‖x‖, and is NaN if the run ended far from a solution.
-        `backward_error` is the largest residual of an equation as a share of its terms, and
-        `residual` is relative to ‖(b, c)‖. `convex` is True if stationary points are proved to be
-        minima, False if they are not, and None if that is unknown. `certificate` is the vector
-        that proves (1.2) to have no solution, or None. The history has ``residual`` and
-        ``balanced_residual``.
+        Besides `status`, `success` and `message`, it has these fields.
+
+        - `x`, `y`, `fun`: the point, the multiplier of (1.2), and the objective.
+        - `error`: an estimate of ‖x − x*‖/‖x‖, or NaN if the run ended far from a solution.
+        - `backward_error`: the largest residual of an equation, as a share of its terms.
+        - `residual`: ‖(b − Ax − Bᵀy, c − Bx)‖ / ‖(b, c)‖.
+        - `convex`: whether stationary points are minima, or None if that is unknown.
+        - `certificate`: the vector that proves (1.2) to have no solution, or None.
+        - `nit`, `alpha`, `tau`: the number of sweeps, and the parameters used. A chosen α refers
+          to the scaled rows, so passing it back does not repeat the run.
+        - `history`: each sweep's ``residual``, and its ``balanced_residual``, for which the system
+          is scaled to rows of unit length. Between restarts, GMRES infers both by a recurrence.
 
     Examples
     --------
@@ -123,13 +135,17 @@ def solve(
 class Solver:
     """The set-up of `solve`, kept for many right-hand sides.
 
-    Scaling, factorisations and the choice of α and τ all happen once, here. The parameters are
-    those of `solve`.
+    Scaling, factorisations and the choice of α and τ all happen once, here.
+
+    Parameters
+    ----------
+    A, B, splitting, alpha, tau, accelerate, metric, certify
+        As for `solve`.
 
     Attributes
     ----------
-    splitting : Splitting
-    alpha, tau : float
+    splitting, alpha, tau
+        What was given or chosen.
     convex : bool or None
         As in the result of `solve`.
 
@@ -176,7 +192,12 @@ class Solver:
         keep_iterates: bool = False,
         progress: bool = False,
     ) -> Result:
-        """Solve for one right-hand side. The parameters and the result are those of `solve`.
+        """Solve for one right-hand side. The result is that of the function `solve`.
+
+        Parameters
+        ----------
+        b, c, tol, maxiter, warm_start, time_limit, callback, keep_iterates, progress
+            As for the function `solve`.
 
         Examples
         --------
@@ -195,9 +216,10 @@ class Solver:
             status, message = yield from cycles.iterate(no_minimum=self.convex is False)
             if status is Status.CONVERGED:
                 return _judge_stationary_point(message, self.convex)
-            if status is Status.UNBOUNDED or (self.convex is False and status in _GAVE_UP):
-                ray = message if status is Status.UNBOUNDED else _CURVES_DOWN
-                return _unbounded_if_feasible(ray, cycles, accuracy, run)
+            if self.convex is False and status in _GAVE_UP:
+                status, message = Status.UNBOUNDED, _CURVES_DOWN
+            if status is Status.UNBOUNDED:
+                return _unbounded_if_feasible(message, cycles, accuracy, run)
             return status, message
 
         def report(status: Status) -> dict[str, Any]:
@@ -284,10 +306,4 @@ def _unbounded_if_feasible(message: str, cycles: Cycles, accuracy: Accuracy, run
     cycles.certificate = nearest.certificate
     if nearest.status is Status.INFEASIBLE:
         return nearest.status, nearest.message
-    return run.limit() or (
-        Status.STALLED,
-        (
-            "No minimum was found. The objective falls without limit on the null space of B, but "
-            "the rows of B are too nearly dependent to tell whether any x has Bx = c."
-        ),
-    )
+    return run.limit() or (Status.STALLED, _FEASIBILITY_UNKNOWN)

@@ -18,7 +18,9 @@ from researchkit.saddle.kkt.system import System
 class Splitting:
     """A choice of L in H = L − R. To add one, subclass this and define `left` or `inverse`.
 
-    A splitting holds only its settings, so one object serves any number of problems.
+    Both receive H as an `Augmented`. A splitting holds only its settings, so one object serves any
+    number of problems. Unless a subclass says otherwise, the automatic α is 1, or less if H would
+    be indefinite.
 
     Examples
     --------
@@ -66,8 +68,8 @@ class Splitting:
 class ALM(Splitting):
     """L = H: the augmented Lagrangian method, or Uzawa's method on (1.3). See section 2.3.
 
-    It factorises once, and with the automatic α needs only a few sweeps. H is never formed, so
-    B may have dense rows.
+    It factorises once, and with its automatic α of 1e-8 needs only a few sweeps. H is never
+    formed, so B may have dense rows.
 
     Examples
     --------
@@ -94,8 +96,9 @@ class Custom(Splitting):
 
     Parameters
     ----------
-    L : array_like or sparse matrix, shape (n, n)
-    solve : callable or LinearOperator
+    L : array_like or sparse matrix, shape (n, n), optional
+        Any invertible matrix. It is factorised once.
+    solve : callable or LinearOperator, optional
         ``solve(r)`` returns L⁻¹r. Give this or `L`.
 
     Examples

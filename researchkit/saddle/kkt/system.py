@@ -25,10 +25,10 @@ class System:
             self.A = self.A.tocsr()  # its products are faster by rows
         self.n = self.A.shape[0]
         absent = B is None or (isinstance(B, list | tuple) and not B)
-        self.B: Any = np.zeros((0, self.n)) if absent else as_operand("B", B, self.n)
-        if is_operator(self.B) and not _is_transpose(self.B.rmatvec, self.B):
+        B = np.zeros((0, self.n)) if absent else as_operand("B", B, self.n)
+        if is_operator(B) and not _is_transpose(B.rmatvec, B):
             raise ValueError("The rmatvec of B must be the transpose of its matvec, but it is not.")
-        self.Bt = self.B.T
+        self.B, self.Bt = B, B.T
         self.m = self.B.shape[0]
         self.size = self.n + self.m
         self.has_entries = not (is_operator(self.A) or is_operator(self.B))
