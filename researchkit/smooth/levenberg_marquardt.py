@@ -10,19 +10,38 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeWarning
+from scipy.optimize import Bounds, OptimizeWarning
 
-from researchkit.core.checks import as_scale, as_vector
+from researchkit.core.checks import Array, as_bounds, as_scale, as_vector
 from researchkit.core.counted import Counted
+from researchkit.core.differences import Box
 from researchkit.core.objective import refuse_unsupported
 from researchkit.core.result import Result, Status
 from researchkit.core.run import Run
 from researchkit.smooth.least_squares.loss import Loss
 from researchkit.smooth.least_squares.residuals import Residuals
 from researchkit.smooth.least_squares.trust_region import TrustRegion
-from researchkit.smooth.least_squares.uncertainty import NOISY, uncertainty
 from researchkit.smooth.objective import as_box
 from researchkit.smooth.stopping import iteration_limit
+
+_UNDETERMINED = (
+    "The data do not determine the parameters whose standard error is infinite: the model has more "
+    "than it needs, or another start would do better."
+)
+_ON_A_BOUND = "The standard errors ignore the bounds that are reached (see active_mask)."
+_NOISY = (
+    "The standard errors are only rough: either the data barely determine a parameter, or the "
+    "residuals are too noisy for finite differences. If an ODE solver or a quadrature computes "
+    "them, tighten its tolerance; otherwise pass jac."
+)
+_FEW_INLIERS = (
+    "The standard errors may be far too small, because few residuals are within f_scale. Set it to "
+    "the size of an ordinary residual."
+)
+_TRANSPOSED = (
+    "x0 lies outside the bounds, which are read as one (low, high) pair for each parameter. If you "
+    "meant (lows, highs), as in least_squares, pass scipy.optimize.Bounds(lows, highs)."
+)
 
 
 def levenberg_marquardt(
@@ -53,44 +72,57 @@ def levenberg_marquardt(
     ----------
     residuals : callable
         ``residuals(x, *args)`` gives m values. To weight a fit, divide each by its uncertainty.
-        The masked entries of a masked array are left out of the fit.
+        Entries that are masked at `x0` are left out. NaN at a trial point shortens the step, and so
+        does an entry that is masked only there.
     x0 : array_like, shape (n,)
+        The start. If it is outside the bounds, it is moved to the nearest point inside.
     jac : callable, optional
         ``jac(x, *args)`` gives the Jacobian, shape (m, n). The default is finite differences.
-    args : tuple
+    args : tuple, default ()
+        Further arguments of `residuals` and `jac`.
     bounds : sequence of (low, high), or scipy.optimize.Bounds, optional
         A pair for each parameter, as for `bfgs`; not the two arrays that `least_squares` takes.
         Equal ends fix a parameter, which then has no error and takes no degree of freedom.
     x_scale : array_like, optional
         Each parameter's scale, from which the search for the steps of finite differences starts.
-    loss : {"linear", "soft_l1", "huber", "cauchy", "arctan"} or callable
+    loss : {"linear", "soft_l1", "huber", "cauchy", "arctan"} or callable, default "linear"
         As in `least_squares`: the cost becomes ½ Σ C² ρ(r²/C²), so that outliers count for less.
-    f_scale : float
+        A callable gives ρ(z) and its first two derivatives, shape (3, m).
+    f_scale : float, default 1
         C, the size of residual at which a robust loss sets in.
-    absolute_sigma : bool
-        Take the residuals' variance as 1, in place of estimating it from the fit.
-    tol : float
+    absolute_sigma : bool, default False
+        Take s² as 1, in place of estimating it from the fit. That ignores the precision that a
+        robust loss gives up.
+    tol : float, default 1e-9
         Success means that an undamped step would change the residuals by at most tol ‖r‖, beyond
-        what rounding x does to them. Where no step lowers ‖r‖ any more, it is enough that the
-        relative gradient or the relative step is within √tol, or that the step is lost in noise.
-    maxiter, maxfev, time_limit, callback, progress, keep_iterates
+        what rounding x does to them. A minimum with a singular Jacobian can never meet that test.
+        So where no step lowers ‖r‖ any more, it is enough that the relative gradient or the
+        relative step is within √tol, or that the step is lost in noise. The message says which.
+    maxiter, maxfev, time_limit, callback, progress, keep_iterates : optional
         As for `bfgs`.
+    **unsupported
+        SciPy's `disp` and `hess` have no effect. Any other option raises an error.
 
     Returns
     -------
     Result
-        As from `scipy.optimize.least_squares`, `fun` holds the residuals, `cost` half the sum of
-        their squares and `jac` the Jacobian. `covariance` is s²(J'J)⁻¹ with s² = 2 cost / `dof`,
-        where `dof` is m less the `rank` of J, and `standard_errors` the roots of its diagonal:
-        infinite for a parameter that the data do not determine. With a robust loss, s² is Huber's
-        estimate, and `fun` and `jac` are not reweighted. `active_mask` is −1 on a lower bound and
-        1 on an upper. The history has ``cost``, ``gradient_norm``, ``damping`` and ``nfev``.
+        With these fields besides `x`, `status`, `success`, `message`, `nit`, `nfev` and `njev`.
         Without success, `jac` and the uncertainty belong to the last iterate.
+
+        - `fun`, `jac`: the residuals and their Jacobian, not reweighted for the loss.
+        - `cost`: half the sum of the squares, or of the losses.
+        - `rank`, `dof`: the rank of the Jacobian, and m less that rank.
+        - `covariance`: s²(J'J)⁻¹, where s² is 2 cost / dof, or with a robust loss Huber's estimate.
+        - `standard_errors`: the roots of its diagonal. They ignore the bounds, and are infinite for
+          a parameter that the data do not determine.
+        - `active_mask`: −1 for a parameter on its lower bound, 1 on its upper, and otherwise 0.
+        - `history`: ``cost``, ``gradient_norm``, ``damping`` and ``nfev`` for each iteration.
 
     Warns
     -----
     OptimizeWarning
-        If the residuals are so noisy that finite differences leave the standard errors in doubt.
+        If the standard errors are in doubt, because the residuals are too noisy for finite
+        differences or few of them lie within `f_scale`. Also if `bounds` seems to be transposed.
 
     Examples
     --------
@@ -102,8 +134,8 @@ def levenberg_marquardt(
     """
     refuse_unsupported(levenberg_marquardt, unsupported)
     x0 = as_vector("x0", x0)
-    box = as_box(bounds, x0.size)
-    x0 = x0 if box is None else np.clip(x0, *box)
+    low, high = box = _read_bounds(bounds, x0)
+    x0 = np.clip(x0, low, high)
     function = Residuals(
         Counted("residuals", residuals, args, maxfev),
         None if jac is None else Counted("jac", jac, args),
@@ -121,18 +153,48 @@ def levenberg_marquardt(
         trial = region.trial if status is Status.CONVERGED else function.best or region.trial
         return {
             "x": trial.x,
-            "fun": function.with_mask(trial.raw),
+            "fun": function.with_mask(trial.residuals),
             "cost": trial.cost,
-            **uncertainty(function, region.trial, region.raw_J, absolute_sigma),
+            **_uncertainty(region, absolute_sigma),
+            "active_mask": np.select([trial.x <= low, trial.x >= high], [-1, 1]),
             "jac": function.with_mask(region.raw_J),
             "nfev": function.fun.calls,
             "njev": function.jac.calls if function.jac else 0,
         }
 
     result = run.follow(region.iterate(), report)
-    doubts = result.pop("doubts")
     if result.success:
-        result.message = " ".join([result.message, *doubts])
-        if NOISY in doubts:
-            warnings.warn(NOISY, OptimizeWarning, stacklevel=2)
+        few_inliers = function.loss.has_few_inliers(region.trial.residuals, result.rank)
+        remarks = {
+            _UNDETERMINED: result.rank < function.movable.sum(),
+            _ON_A_BOUND: result.active_mask[function.movable].any(),
+            _NOISY: region.blurred,
+            _FEW_INLIERS: few_inliers and not absolute_sigma,
+        }
+        for remark in filter(remarks.get, remarks):
+            result.message += f" {remark}"
+            if remark in (_NOISY, _FEW_INLIERS):
+                warnings.warn(remark, OptimizeWarning, stacklevel=2)
     return result
+
+
+def _read_bounds(bounds: Any, x0: Array) -> Box:
+    """With two parameters, SciPy's (lows, highs) has the shape of our pairs. x0 can betray it."""
+    low, high = as_box(bounds, x0.size) or as_bounds(Bounds(), x0.size)
+    if x0.size == 2 and not isinstance(bounds, Bounds) and (np.clip(x0, low, high) != x0).any():
+        lows, highs = np.transpose([low, high])
+        if ((lows <= x0) & (x0 <= highs)).all():
+            warnings.warn(_TRANSPOSED, OptimizeWarning, stacklevel=3)
+    return low, high
+
+
+def _uncertainty(region: TrustRegion, absolute_sigma: bool) -> dict[str, Any]:
+    m, n = region.raw_J.shape
+    covariance, rank = np.full((n, n), np.nan), 0
+    if np.isfinite(region.raw_J).all():
+        model = region.unweighted_model()
+        rank, loss = model.values.size, region.residuals.loss
+        variance = 1.0 if absolute_sigma else loss.variance(region.trial.residuals, rank)
+        covariance = model.covariance(variance)
+    errors = np.sqrt(covariance.diagonal())
+    return {"standard_errors": errors, "covariance": covariance, "dof": m - rank, "rank": rank}

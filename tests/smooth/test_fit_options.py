@@ -1,10 +1,14 @@
 """`levenberg_marquardt` with bounds, robust losses, masks and noisy models."""
 
+import warnings
+
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
-from scipy.optimize import OptimizeWarning, least_squares
+from scipy.optimize import Bounds, OptimizeWarning, least_squares, linprog
 
 from researchkit.smooth import levenberg_marquardt
 
@@ -114,3 +118,59 @@ def test_standard_errors_survive_a_loose_ode_solver_and_say_so():
     right = np.sqrt(np.diag(np.linalg.inv(J.T @ J)) * 2 * fit.cost / fit.dof)
     assert fit.success
     assert_allclose(fit.standard_errors, right, rtol=0.25)
+
+
+@given(st.integers(0, 10**6))
+def test_a_bounded_linear_fit_meets_the_optimality_conditions(seed):
+    rng = np.random.default_rng(seed)
+    A, y = rng.normal(size=(12, 5)) + 3, rng.normal(size=12)
+    low, high = -rng.random(5) / 3, rng.random(5) / 3
+    fit = levenberg_marquardt(lambda p: A @ p - y, high, lambda p: A, bounds=Bounds(low, high))
+    assert fit.success
+    assert_allclose(np.clip(fit.x - A.T @ (A @ fit.x - y), low, high), fit.x, atol=1e-7)
+
+
+@pytest.mark.parametrize("jac", [lambda p: np.c_[T / 2 / np.sqrt(p[0]), np.ones(40)], None])
+@pytest.mark.parametrize(("y", "x0"), [(Y, [1, 1]), (3 - Y, [0, 0])], ids=["onto", "away"])
+def test_an_infinite_slope_on_a_bound(y, x0, jac):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", OptimizeWarning)  # on the bound, no error is meaningful
+        fit = levenberg_marquardt(
+            lambda p: np.sqrt(p[0]) * T + p[1] - y, x0, jac, bounds=[(0, None), (None, None)]
+        )
+    slope = max(np.polyfit(T, y, 1)[0], 0)
+    assert fit.success
+    assert_allclose(fit.x, [slope**2, np.mean(y - slope * T)], rtol=1e-7)
+
+
+def test_the_two_arrays_of_least_squares_are_not_misread_in_silence():
+    with pytest.warns(OptimizeWarning, match=r"Bounds\(lows, highs\)"):
+        levenberg_marquardt(lambda p: decay([*p, 0.5]), [1, 1], bounds=([0, 0], [10, 10]))
+
+
+@pytest.mark.parametrize("loss", ["huber", "soft_l1"])
+def test_a_tiny_f_scale_gives_least_absolute_deviations_and_a_warning(loss):
+    A = np.vander(T, 3)
+    with pytest.warns(OptimizeWarning, match="few residuals are within f_scale"):
+        fit = levenberg_marquardt(
+            lambda p: A @ p - GLITCHY, [0, 0, 0], lambda p: A, loss=loss, f_scale=1e-6, maxfev=100
+        )
+    dual = linprog(-GLITCHY, A_eq=A.T, b_eq=np.zeros(3), bounds=(-1, 1))
+    assert fit.success
+    assert np.abs(fit.fun).sum() == pytest.approx(-dual.fun, rel=1e-5)
+
+
+def test_a_wave_at_a_unix_time_is_fitted_in_the_period_of_the_start():
+    wave = 2 * np.sin(6 * (T - 0.4))
+    fit = levenberg_marquardt(
+        lambda p: p[0] * np.sin(p[2] * (1.7e9 + T - p[1])) - wave, [1, 1.7e9 + 0.3, 5.8]
+    )
+    assert_allclose(fit.x - [0, 1.7e9, 0], [2, 0.4, 6], atol=1e-5)
+
+
+def test_single_precision_does_not_hide_a_redundant_parameter():
+    def residuals(p):
+        return (p[0] * np.exp(p[1] - p[2] * T)).astype(np.float32) + 0.5 - Y
+
+    with pytest.warns(OptimizeWarning, match="standard errors are only rough"):
+        levenberg_marquardt(residuals, [1, 1, 1])

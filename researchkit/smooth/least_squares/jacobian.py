@@ -1,75 +1,139 @@
-"""The Jacobian by finite differences.
+"""The Jacobian by finite differences, and the noise in the residuals that limits it.
 
 Most models are exact to rounding, and their parameters' sizes are their scales. Steps relative to
-those sizes then cost nothing to find. The function is surveyed only on evidence to the contrary.
+those sizes then cost nothing to find. Only on evidence to the contrary are the residuals surveyed,
+which measures their noise and fits the steps to it.
 """
+
+import math
 
 import numpy as np
 
 from researchkit.core.checks import Array
 from researchkit.core.differences import EPSILON, Box
-from researchkit.core.linalg import norm
+from researchkit.core.linalg import largest, norm
 from researchkit.smooth.differences.adaptive import AdaptiveDifferences, stepped_differences
-from researchkit.smooth.differences.noise import Function
+from researchkit.smooth.differences.noise import ALIKE, Function, measure_noise
+from researchkit.smooth.least_squares.linear_model import LinearModel
 
 _FORWARD_STEP, _CENTRAL_STEP = EPSILON**0.5, 2.0**-11  # relative to a parameter's size
-# A central difference is trusted if its second- and fourth-order values agree this well. If not,
-# it gets one more try with a shorter step.
-_AGREEMENT, _SHORTER = 1e-4, 1 / 16
+# A forward step that changes the first residuals by more than this share shows an offset: the
+# parameter's size is far above its scale, as with a date.
+_OFFSET = 1e-4
+_AGREEMENT = 1e-4  # of the second- and fourth-order differences, if the latter is to be trusted
+_ROUNDING = 400 * EPSILON  # of the model's size: less noise than this is only rounding
+_CLIFF = 1e-2  # "noise" beyond this share of the model's size is a jump
+# Standard errors assume that the residuals are smooth over their own range. That is checked over a
+# move that changes them by `_SCATTERS` standard deviations, but no parameter by more than `_NEARBY`
+# of its size. They are rough if a cubic misses them by `_ROUGH` of a standard deviation.
+_SCATTERS, _NEARBY, _ROUGH = 10.0, 1e-2, 1e-2
+# A secant along a principal axis changes the residuals by this many times their noise, but no
+# parameter by more than this share of its size.
+_SECANT, _FARTHEST = 20.0, 0.1
 
 
-class DifferencedJacobian:
-    """Forward differences while `coarse`, and then central ones.
+class Differences:
+    """Finite differences of the residuals `fun`, which is never called outside the box.
 
-    `errors` holds the estimated length of each column's error, as of the last `calibrate`.
+    `errors` holds the estimated length of each column's error, and is 0 before `calibrate`.
     """
 
-    def __init__(self, fun: Function, x0: Array, box: Box | None, x_scale: Array | None) -> None:
-        self.differences = AdaptiveDifferences(fun, x0, box, x_scale)
-        self.coarse = True
+    def __init__(self, fun: Function, x0: Array, box: Box, x_scale: Array | None) -> None:
+        self._fun, self._box, self._movable = fun, box, box[0] < box[1]
+        self._adaptive = AdaptiveDifferences(fun, x0, box, x_scale)
+        self._by_sizes, self._calibrated = x_scale is None, False
         self.errors = np.zeros(x0.size)
-        self._movable = self.differences.box[0] < self.differences.box[1]
-        self._needs_survey = x_scale is not None or not x0[self._movable].all()
-        self._least_sizes = self._largest_x = np.abs(x0)
-        self._central_steps = np.full(x0.size, _CENTRAL_STEP)
 
-    def __call__(self, x: Array, values: Array) -> Array:
-        differences = self.differences
-        if not (self._needs_survey or differences.surveyed):
-            if (J := self._by_sizes(x, values)) is not None:
+    def jacobian(self, x: Array, values: Array, coarse: bool) -> Array:
+        """Take forward differences if `coarse`, and else central ones. `values` is ``fun(x)``."""
+        J = self._forward(x, values) if coarse else self._central(x, values)
+        self._note_size(x, values, J)
+        return J
+
+    def _forward(self, x: Array, values: Array) -> Array:
+        adaptive = self._adaptive
+        if self._by_sizes:
+            steps = _FORWARD_STEP * np.abs(x)
+            J = stepped_differences(self._fun, x, values, steps, self._box)
+            changes = (np.linalg.norm(J, axis=0) * steps)[self._movable]
+            offset = not adaptive.span and (changes > _OFFSET * norm(values)).any()
+            if changes.all() and not offset:
                 return J
-            if not self.coarse:
-                return self.calibrate(x, values)
-        if differences.is_outdated(x, values):
-            differences.survey(x, values, thorough=False)
-        return differences.forward(x, values) if self.coarse else differences.central(x, values)[0]
+            self._by_sizes = False
+        if adaptive.is_outdated(x, values):
+            adaptive.survey(x, values, thorough=False)
+        return adaptive.forward(x, values)
+
+    def _central(self, x: Array, values: Array) -> Array:
+        """Calibrate if rounding may have swallowed a column, or if the steps do not suit x."""
+        steps = _CENTRAL_STEP * np.abs(x) if self._by_sizes else None
+        J, gaps = self._adaptive.central(x, values, steps)
+        norms = np.linalg.norm(J, axis=0)
+        swallowed = not (self._calibrated or norms[self._movable].all())
+        # The relative error of the fourth-order difference is about the square of the relative gap.
+        unsuited = (gaps > _AGREEMENT * norms + 10 * np.sqrt(self.errors * norms)).any()
+        return self.calibrate(x, values) if swallowed or unsuited else J
+
+    def _note_size(self, x: Array, values: Array, J: Array) -> None:
+        """Tell the surveys how large the model is, which small residuals would hide from them."""
+        self._adaptive.span = self._adaptive.span or _model_size(x, J) + float(norm(values))
 
     def calibrate(self, x: Array, values: Array) -> Array:
         """Survey the residuals, and return the Jacobian with the best steps for their noise."""
-        self.coarse = False
-        self.differences.survey(x, values)
-        J, self.errors = self.differences.calibrate(x, values)
+        self._by_sizes, self._calibrated = False, True
+        self._adaptive.survey(x, values)
+        J, self.errors = self._adaptive.calibrate(x, values)
         return J
 
-    def _by_sizes(self, x: Array, values: Array) -> Array | None:
-        """Return None if rounding swallows a column, or two steps disagree on one."""
-        differences, sizes = self.differences, np.maximum(np.abs(x), self._least_sizes)
-        if self.coarse:
-            steps = _FORWARD_STEP * sizes
-            J = stepped_differences(differences.fun, x, values, steps, differences.box)
-        else:
-            J, gaps = differences.central(x, values, self._central_steps * sizes)
-            if (doubtful := gaps > _AGREEMENT * np.linalg.norm(J, axis=0)).any():
-                self._central_steps[doubtful] *= _SHORTER
-                again, gaps = differences.central(x, values, self._central_steps * sizes * doubtful)
-                J[:, doubtful] = again[:, doubtful]
-                if (gaps > _AGREEMENT * np.linalg.norm(J, axis=0)).any():
-                    return None
-        norms = np.linalg.norm(J, axis=0)
-        # Near 0 a relative step would be lost. So a size is at least that at which the parameter
-        # would account for a hundredth of the model and the residuals, if it has been so large.
-        model = float(norm(norms * x) + norm(values))
-        self._largest_x = np.maximum(self._largest_x, np.abs(x))
-        self._least_sizes = np.fmin(model / 100 / norms, self._largest_x)
-        differences.span = differences.span or model  # later Jacobians may straddle a jump
-        return J if norms[self._movable].all() else None
+    def survey(self, x: Array, values: Array, J: Array) -> None:
+        """Measure only the noise, for a fit whose Jacobian `J` is the user's."""
+        self._note_size(x, values, J)
+        self._adaptive.survey(x, values)
+
+    @property
+    def noise(self) -> float:
+        """The length of the noise in the residuals: 0 if unmeasured, or at a kink or a jump."""
+        survey = self._adaptive
+        return (
+            survey.noise
+            if survey.surveyed and survey.smooth and not survey.met_cliff(_CLIFF)
+            else 0.0
+        )
+
+    def finds_roughness(self, x: Array, values: Array, J: Array, model: LinearModel) -> bool:
+        """Look for noise that the differences have missed, and keep it for the next survey.
+
+        An adaptive integrator's results are smooth between its jumps, but with the wrong slopes.
+        """
+        scatter = norm(values) / math.sqrt(values.size)
+        reach = np.fmin(_SCATTERS * scatter / np.linalg.norm(J, axis=0), _NEARBY * np.abs(x))
+        noise = measure_noise(self._fun, x, values, reach, self._box)
+        if noise <= np.fmax(_ROUNDING * _model_size(x, J), ALIKE * self._adaptive.noise):
+            return False
+        if noise > _ROUGH * scatter:
+            self._adaptive.least_noise = noise
+            return True
+        return self._by_sizes and model.is_blurred_by(noise / (_CENTRAL_STEP * np.abs(x)))
+
+    def along_principal_axes(self, x: Array, model: LinearModel, J: Array) -> Array:
+        """Measure J again, by secants along the axes of the `model`'s confidence ellipsoid.
+
+        Noise in the columns makes them look more independent than they are, and so the standard
+        errors too small. Along these axes nothing has to cancel.
+        """
+        limits = np.maximum(_FARTHEST * np.abs(x), self._adaptive.steps)
+        moves, changes = [], []
+        for axis in model.semi_axes().T * self._movable:
+            move = axis * min(_SECANT * self._adaptive.noise, 1 / largest(axis / limits))
+            ahead, behind = np.clip(x + move, *self._box), np.clip(x - move, *self._box)
+            moves.append((ahead - behind) * model.scale)
+            changes.append(self._fun(ahead) - self._fun(behind))
+        if not np.isfinite(changes).all():
+            return J
+        columns, _, rank, _ = np.linalg.lstsq(moves, changes)  # bounds can make the moves dependent
+        return columns.T * model.scale * self._movable if rank == len(moves) else J
+
+
+def _model_size(x: Array, J: Array) -> float:
+    """Return how much of the residuals the parameters account for, if each acted linearly."""
+    return float(norm(np.linalg.norm(J, axis=0) * x))

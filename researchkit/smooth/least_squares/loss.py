@@ -1,7 +1,8 @@
 """Robust losses, as in `scipy.optimize.least_squares`: the cost is ½ Σ C² ρ(r²/C²).
 
-Each residual is replaced by the signed root of its term. The cost is then a plain sum of squares
-again, and the trust region needs to know nothing of the loss.
+Each step fits weighted residuals. Far from the solution their squared weights are ρ'. For a concave
+ρ that model lies above the cost, so a step never counts on a gain from giving up on a data point.
+It converges slowly, however, so near the solution the weights approach the cost's true curvature.
 """
 
 from collections.abc import Callable
@@ -10,6 +11,14 @@ from typing import Any
 import numpy as np
 
 from researchkit.core.checks import Array, as_array, as_number
+from researchkit.core.linalg import norm
+
+# A residual's curvature counts as at least a share of ρ'. That share is 1 until a step can remove
+# only `_NEAR` of the residuals, and then falls to `_LEAST_SHARE`, which keeps J's rank.
+_NEAR, _LEAST_SHARE = 0.1, 1e-3
+_INLIERS = (
+    4  # for each parameter. The fit draws one to itself, so that one says nothing of the rest
+)
 
 
 def _huber(z: Array) -> tuple[Array, ...]:
@@ -36,29 +45,39 @@ class Loss:
         self._rho = loss if callable(loss) else _LOSSES[loss]
         self._scale = as_number("f_scale", f_scale, above=0)
 
-    def _terms(self, residuals: Array) -> Array:
+    def _terms(self, residuals: Array) -> tuple[Array, Array, Array]:
+        """Return ρ, ρ', and each residual's curvature ρ' + 2zρ''."""
         assert self._rho is not None
-        output = self._rho(np.square(residuals / self._scale))
-        terms = as_array("The output of loss", output, finite=False)
+        z = np.square(residuals / self._scale)
+        terms = as_array("The output of loss", self._rho(z), finite=False)
         if terms.shape != (3, residuals.size):
             raise ValueError(f"loss must return shape (3, {residuals.size}), not {terms.shape}.")
-        if (terms[0] < 0).any():
-            raise ValueError("loss must not be negative. Add a constant, so that it is 0 at 0.")
-        return terms
+        if (terms[:2] < 0).any():
+            raise ValueError("loss must be 0 or more, and must not fall as a residual grows.")
+        return terms[0], terms[1], terms[1] + 2 * z * terms[2]
 
-    def roots(self, residuals: Array) -> Array:
-        """Return the residuals whose plain squares have this cost."""
+    def norm(self, residuals: Array) -> float:
+        """Return the root of twice the cost, which without a loss is ‖r‖."""
         if self._rho is None:
-            return residuals
-        return np.copysign(self._scale * np.sqrt(self._terms(residuals)[0]), residuals)
+            return float(norm(residuals))
+        return float(self._scale * np.sqrt(self._terms(residuals)[0].sum()))
 
-    def jacobian_of_roots(self, residuals: Array, J: Array) -> Array:
-        """Apply the chain rule."""
+    def weigh(self, residuals: Array, J: Array, remaining: float) -> tuple[Array, Array]:
+        """Return r and J, weighted so that J'r is the cost's gradient and J'J its curvature.
+
+        `remaining` is the share of the residuals that the last step's model could remove.
+        """
         if self._rho is None:
-            return J
-        value, slope, _ = self._terms(residuals)
-        factors = slope * np.abs(residuals) / self._scale / np.sqrt(value)
-        return J * np.where(value > 0, factors, np.sqrt(slope))[:, None]
+            return residuals, J
+        _, slope, stiffness = self._terms(residuals)
+        share = np.clip(np.sqrt(remaining / _NEAR), _LEAST_SHARE, 1)
+        weights = np.sqrt(np.maximum(stiffness, share * slope))
+        return np.where(weights > 0, slope * residuals / weights, 0.0), weights[:, None] * J
+
+    def has_few_inliers(self, residuals: Array, rank: int) -> bool:
+        """Test whether too few residuals lie within C for `variance` to be more than a guess."""
+        inliers = int(np.sum(np.abs(residuals) <= self._scale))
+        return self._rho is not None and inliers < min(_INLIERS * rank, residuals.size / 2)
 
     def variance(self, residuals: Array, rank: int) -> float:
         """Return the factor that makes (J'J)⁻¹ the covariance, by Huber's formula if robust."""
@@ -66,10 +85,9 @@ class Loss:
         if freedom <= 0:
             return np.nan
         if self._rho is None:
-            return float(np.square(np.hypot.reduce(residuals)) / freedom)
-        _, slope, bend = self._terms(residuals)
-        pull, stiffness = slope * residuals, slope + 2 * bend * np.square(residuals / self._scale)
+            return float(np.square(norm(residuals)) / freedom)
+        _, slope, stiffness = self._terms(residuals)
         if not (mean := stiffness.mean()) > 0:
             return np.nan
         small_sample = 1 + rank / residuals.size * stiffness.var() / mean**2
-        return float((small_sample / mean) ** 2 * (pull @ pull) / freedom)
+        return float((small_sample / mean * norm(slope * residuals)) ** 2 / freedom)

@@ -9,26 +9,21 @@ import numpy as np
 from researchkit.core.checks import Array, as_array, as_vector, require_memory
 from researchkit.core.counted import Counted, returned_values
 from researchkit.core.differences import EPSILON, Box
-from researchkit.core.linalg import norm
-from researchkit.smooth.least_squares.jacobian import DifferencedJacobian
+from researchkit.smooth.least_squares.jacobian import Differences
 from researchkit.smooth.least_squares.loss import Loss
 
 
 @dataclass(frozen=True)
 class Trial:
-    """Parameters with their `raw` residuals, and the `residuals` that the loss makes of those.
-
-    The length of the latter, `norm`, is infinite unless all are finite.
-    """
+    """Parameters with their residuals. `norm` is the root of twice the cost, or infinite."""
 
     x: Array
-    raw: Array
     residuals: Array
     norm: float
 
     @property
     def cost(self) -> float:
-        """Half the sum of the squares."""
+        """Half the sum of the squares, or of the losses."""
         return self.norm * self.norm / 2
 
 
@@ -43,24 +38,21 @@ class Residuals:
         fun: Counted,
         jac: Counted | None,
         x0: Array,
-        box: Box | None,
+        box: Box,
         x_scale: Array | None,
         loss: Loss,
     ) -> None:
-        self.fun, self.jac, self.loss = fun, jac, loss
-        self.differenced = DifferencedJacobian(lambda x: self(x).raw, x0, box, x_scale)
-        self.differenced.coarse = jac is None
-        self.box = self.differenced.differences.box
-        self.movable = self.box[0] < self.box[1]
+        self.fun, self.jac, self.loss, self._x0 = fun, jac, loss, x0
+        self.box, self.movable = box, box[0] < box[1]
+        self.differences = Differences(lambda x: self(x).residuals, x0, box, x_scale)
         self.accuracy = 1e-12 if jac is None else EPSILON  # of J, at best
         self.best: Trial | None = None
         self._masked: Any = None  # which entries, if any are
 
     def __call__(self, x: Array) -> Trial:
-        raw = self._first(x) if self.best is None else self._later(x)
-        values = self.loss.roots(raw)
-        finite = np.isfinite(raw).all() and np.isfinite(values).all()
-        trial = Trial(x, raw, values, float(norm(values)) if finite else math.inf)
+        values = self._first(x) if self.best is None else self._later(x)
+        norm = self.loss.norm(values) if np.isfinite(values).all() else math.inf
+        trial = Trial(x, values, norm if math.isfinite(norm) else math.inf)
         if self.best is None or trial.norm < self.best.norm:
             self.best = trial
         return trial
@@ -100,12 +92,23 @@ class Residuals:
         whole[~self._masked] = rows
         return whole
 
-    def jacobian(self, trial: Trial) -> Array:
-        """Return the Jacobian of the raw residuals, which may hold non-finite values."""
+    def jacobian(self, trial: Trial, coarse: bool) -> Array:
+        """Return the Jacobian of the unweighted residuals, which may hold non-finite values."""
         if self.jac is None:
-            return self.differenced(trial.x, trial.raw)
-        shape = (self._size, trial.x.size)
-        J = as_array("The output of jac", self.jac(trial.x), finite=False)
+            return self.differences.jacobian(trial.x, trial.residuals, coarse)
+        J = self._given_jacobian(trial.x)
+        if np.isfinite(J).all():
+            return J
+        # On a bound the slope may be infinite, as that of √x is at 0. Take it from just inside.
+        (low, high), sizes = self.box, np.maximum(np.abs(trial.x), np.abs(self._x0))
+        margin = np.minimum(EPSILON * np.where(sizes > 0, sizes, 1.0), (high - low) / 2)
+        inside = np.clip(trial.x, low + margin, high - margin)
+        return self._given_jacobian(inside) if (inside != trial.x).any() else J
+
+    def _given_jacobian(self, x: Array) -> Array:
+        assert self.jac is not None
+        shape = (self._size, x.size)
+        J = as_array("The output of jac", self.jac(x), finite=False)
         if J.shape != shape and not (J.ndim < 2 and 1 in shape and J.size == math.prod(shape)):
             raise ValueError(
                 f"jac must return shape {shape}, a row a residual, but it returned {J.shape}."

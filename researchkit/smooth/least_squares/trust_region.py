@@ -11,22 +11,18 @@ from researchkit.core.result import Status
 from researchkit.core.run import CHECK_LIMITS, Ending, Row, Stage
 from researchkit.smooth.least_squares.linear_model import LinearModel
 from researchkit.smooth.least_squares.residuals import Residuals, Trial
-from researchkit.smooth.least_squares.uncertainty import along_principal_axes, finds_roughness
-from researchkit.smooth.objective import points_outward
 
 # Shares of the predicted fall of the cost: below which a step is refused, below which the region
 # shrinks, and above which it grows.
 _ACCEPTABLE, _POOR, _GOOD = 1e-4, 0.25, 0.75
-# Forward differences are cheap, and serve until the model can remove only this share of the
-# residuals, or a damping this small shows that singular values below their accuracy matter.
-_NEARLY_DONE, _TINY_DAMPING = 1e-5, 1e-14
-# A column that collapses must not free its parameter at once to run off to a plateau. So its scale
-# fades by a factor at each step, and only while a light damping shows that the model is trusted.
-_FADING, _LIGHT_DAMPING = 0.9, 1e-2
-_PROGRESS = 0.99  # a failed region is reset only if ‖r‖ has shrunk by this factor since it was set
+_COARSE_TOL = 1e-7  # as near as forward differences can come: they are good to about 1e-8
+_PROGRESS = 0.99  # a remedy for a stall is repeated only if ‖r‖ has since shrunk by this factor
 _NOISES = 10.0  # a fall of the cost by this many times its noise is real
-_CLIFF = 1e-2  # "noise" beyond this share of the model is a jump
 
+_CONVERGED: Ending = (
+    Status.CONVERGED,
+    "A Gauss-Newton step would change the residuals by under tol.",
+)
 _BAD_START: Ending = (
     Status.NON_FINITE,
     "The residuals or their Jacobian are not finite at x0. Look for NaN in the data, or start "
@@ -39,93 +35,82 @@ _FLAT: Ending = (
 _STALLED: Ending = (
     Status.STALLED,
     "No step lowers the residuals, though the Jacobian says that one should. It may be wrong (see "
-    "researchkit.smooth.check_derivatives), or the residuals noisy, or x on the edge of their "
-    "domain. This is the best point seen.",
+    "researchkit.smooth.check_derivatives), or the residuals noisy. If x is at a jump of the model "
+    "or on the edge of its domain, put a bound there. This is the best point seen.",
 )
 
 
 class TrustRegion:
     """One run. A step p stays in the region ‖scale * p‖ ≤ radius.
 
-    `trial` is the current point, and `raw_J` the Jacobian there. `J` is that of the residuals after
-    the loss, and `norms` the lengths of its columns. The `free` parameters are those that no bound
-    holds back.
+    `trial` is the current point, and `raw_J` the Jacobian there. `r` and `J` are weighted for the
+    loss, and `norms` holds the lengths of J's columns. The `free` parameters are those that no
+    bound holds back. While `coarse`, the Jacobian comes from forward differences. `blurred` says
+    that its noise affects the standard errors.
     """
 
-    raw_J: Array
-    norm_at_reset: float
-
     def __init__(self, residuals: Residuals, x0: Array, tol: float) -> None:
-        self.residuals, self.x0 = residuals, x0
+        self.residuals, self.differences, self.x0 = residuals, residuals.differences, x0
         self.tol = as_number("tol", tol, at_least=0)
-        self.largest_x, self.travel = np.abs(x0), np.zeros(x0.size)
-        self.norm_at_survey, self.checked_smoothness = math.inf, False
-        self.scale = self.largest_norms = np.zeros(x0.size)
-        self.radius = self.last_removable = math.inf
+        self.largest_x = self.travel = self.scale = self.largest_norms = np.zeros(x0.size)
+        self.radius = self.last_removable = self.norm_at_survey = math.inf
+        self.coarse, self.checked_smoothness, self.blurred = residuals.jac is None, False, False
 
     def iterate(self) -> Stage[Ending]:
-        """Fit, and leave the Jacobian that suits the standard errors best."""
-        ending = yield from self._fit()
-        if ending[0] is Status.CONVERGED:
-            self.raw_J = along_principal_axes(self.residuals, self.trial, self.raw_J)
-        return ending
-
-    def _fit(self) -> Stage[Ending]:
-        """Linearise the residuals, test for a minimum, and step."""
+        """Descend until a closer look at the residuals no longer changes the ending."""
         self.trial = self.residuals(self.x0)
         self.raw_J = np.full((self.trial.residuals.size, self.x0.size), np.nan)
         if self.trial.norm == math.inf or not self._move_to(self.trial):
             return _BAD_START
+        ending = yield from self._descend()
+        while self._look_closer(converged=ending[0] is Status.CONVERGED):
+            ending = yield from self._descend()
+        if ending[0] is Status.CONVERGED and self.differences.errors.any():
+            self._refine_jacobian()
+        return ending
+
+    def _descend(self) -> Stage[Ending]:
+        """Step until the test for a minimum holds, or no step helps."""
         self._reset_region()
-        while True:
-            model = self._model(self.scale)
-            if self._can_remove_only(_NEARLY_DONE, model) and self._sharpen_differences():
-                continue
-            if (ending := self._test_for_minimum(model)) and not self._doubts(ending):
-                return ending
-            if ending:
-                continue
+        while not self._is_minimum(model := self._model(self.scale)):
             yield CHECK_LIMITS
-            damping = self._step(model)
-            if damping is not None:
-                self._adapt_to(damping)
+            if (damping := self._step(model)) is not None:
                 yield self._row(damping)
-            elif self._sharpen_differences() or self.trial.norm < _PROGRESS * self.norm_at_reset:
+            elif self.trial.norm < _PROGRESS * self.norm_at_reset:
                 self._reset_region()
             else:
-                if not self._doubts(ending := self._judge_stall()):
-                    return ending
-                self._reset_region()
+                return self._judge_stall()
+        flat = self.trial.norm and self.residuals.movable.any() and not self.norms.any()
+        return _FLAT if flat else _CONVERGED
+
+    def _reset_region(self) -> None:
+        """Let each parameter change by about its own size, and by a little even from 0.
+
+        Between resets the scale only grows, or a column that collapses would free its parameter to
+        run off to a plateau.
+        """
+        self.scale, self.norm_at_reset, self.last_removable = self.norms, self.trial.norm, math.inf
+        self.radius = max(float(norm(self.norms * self.trial.x)), self.trial.norm / 100)
 
     def _model(self, scale: Array) -> LinearModel:
-        J = self.J if self.free.all() else self.J * self.free
-        return LinearModel(J, self.trial.residuals, scale, self.residuals.accuracy)
+        return LinearModel(self.J, self.r, self.free, self.residuals.accuracy, scale)
 
-    def _can_remove_only(self, share: float, model: LinearModel) -> bool:
-        return model.removable <= share * self.trial.norm + self.rounding
-
-    def _test_for_minimum(self, model: LinearModel) -> Ending | None:
+    def _is_minimum(self, model: LinearModel) -> bool:
         """A small column can hide in the region's scale, so columns of length 1 must agree."""
-        if not self._can_remove_only(self.tol, model):
-            return None
-        if not self._can_remove_only(self.tol, self._model(self.norms)):
-            return None
-        if self.trial.norm and not self.norms.any() and self.residuals.movable.any():
-            return _FLAT
-        return Status.CONVERGED, "A Gauss-Newton step would change the residuals by under tol."
+        tol = max(self.tol, _COARSE_TOL) if self.coarse else self.tol
+        enough = float(tol * self.trial.norm + self.rounding)
+        return model.removable <= enough and self._model(self.norms).removable <= enough
 
     def _step(self, model: LinearModel) -> float | None:
         """Shrink the region until a step is accepted, and return its damping."""
-        if not model.removable:
-            return None
         old = self.trial
-        noise = 4 * self.rounding / old.norm + 4 * EPSILON  # of the relative fall of the cost
+        noise = 4 * (self.rounding / old.norm + EPSILON)  # of the relative fall of the cost
         contracting, self.last_removable = model.removable < self.last_removable, model.removable
-        while self.radius > 0:
+        while model.removable and self.radius > 0:
             damping = model.damping_for(self.radius)
-            x, root = self._within_bounds(model, damping)
-            step, new = x - old.x, self.residuals(x)
-            predicted, actual = np.square(root / old.norm), 1 - np.square(new.norm / old.norm)
+            new = self.residuals(model.move(old.x, damping, self.residuals.box))
+            step = new.x - old.x
+            predicted, actual = model.fall(step, old.norm), 1 - np.square(new.norm / old.norm)
             length, ratio = float(norm(step * model.scale)), actual / predicted
             # Where rounding hides the fall of the cost, undamped steps go on while they shrink.
             if predicted <= noise and contracting and not damping and actual >= -noise:
@@ -136,125 +121,97 @@ class TrustRegion:
                 elif ratio > _GOOD:
                     self.radius = max(self.radius, 3 * length)
                 return damping
-            self.radius = length / 4
+            self.radius = min(length, 2 * self.radius) / 4  # a bound can lengthen a step
             if not predicted > noise:
                 break
         return None
 
-    def _within_bounds(self, model: LinearModel, damping: float) -> tuple[Array, float]:
-        """Return the end of the damped step, and the root of the predicted fall of ‖r‖².
-
-        A parameter that meets a bound on the way stays there, and the others are fitted again.
-        """
-        (low, high), start, r = self.residuals.box, self.trial.x, self.trial.residuals
-        step, root = model.step(damping)
-        x, free, target = start, self.free.copy(), np.where(self.free, start + step, start)
-        if ((low <= target) & (target <= high)).all():
-            return target, root
-        while ((ends := np.clip(target, low, high)) != target).any() and np.isfinite(target).all():
-            shares = np.where(ends != target, (ends - x) / (target - x), np.inf)
-            first = shares == shares.min()
-            x = np.where(first, ends, np.clip(x + shares.min() * (target - x), low, high))
-            free &= ~first
-            rest = r + self.J @ np.where(free, 0.0, x - start)
-            again = LinearModel(self.J * free, rest, model.scale, self.residuals.accuracy)
-            target = np.where(free, start + again.step(damping)[0], x)
-        change = self.J @ (ends - start) / self.trial.norm
-        fall = -float((2 * r / self.trial.norm + change) @ change)
-        return ends, self.trial.norm * math.sqrt(max(fall, 0.0))
-
     def _move_to(self, trial: Trial, raw_J: Array | None = None) -> bool:
         """Make `trial` the current point, unless its Jacobian is not finite."""
-        raw_J = self.residuals.jacobian(trial) if raw_J is None else raw_J
-        J = self.residuals.loss.jacobian_of_roots(trial.raw, raw_J)
+        raw_J = self.residuals.jacobian(trial, self.coarse) if raw_J is None else raw_J
+        remaining = np.divide(self.last_removable, trial.norm)
+        r, J = self.residuals.loss.weigh(trial.residuals, raw_J, remaining)
         norms = np.linalg.norm(J, axis=0)
         if not np.isfinite(norms).all():
             return False
-        self.trial, self.raw_J, self.J, self.norms = trial, raw_J, J, norms
-        held = points_outward(trial.x, -(trial.residuals @ J), self.residuals.box)
-        self.free = self.residuals.movable & ~held
+        self.trial, self.raw_J, self.r, self.J, self.norms = trial, raw_J, r, J, norms
+        # The Gauss-Newton step decides which bounds hold. The gradient's signs would be mere noise
+        # for parameters that are strongly correlated.
+        self.free, box = self.residuals.movable, self.residuals.box
+        if (on_a_bound := self.free & ((trial.x == box[0]) | (trial.x == box[1]))).any():
+            stays = self._model(norms).move(trial.x, 0.0, box) == trial.x
+            self.free = self.free & ~(on_a_bound & stays)
         self.travel = np.maximum(self.travel, np.abs(trial.x - self.x0))
         self.scale = np.maximum(self.scale, norms)
         self.largest_norms = np.maximum(self.largest_norms, norms)
         self.largest_x = np.maximum(self.largest_x, np.abs(trial.x))
         # What rounding x does to the residuals. The second size gives an end to a run towards 0.
         sizes = np.maximum(np.abs(trial.x), EPSILON * self.largest_x)
-        self.rounding = 4 * EPSILON * float(norm(norms * sizes))
-        return True
-
-    def _adapt_to(self, damping: float) -> None:
-        if damping < _LIGHT_DAMPING:
-            self.scale = np.maximum(_FADING * self.scale, self.norms)
-        if 0 < damping < _TINY_DAMPING:
-            self._sharpen_differences()
-
-    def _reset_region(self) -> None:
-        """Let each parameter change by about its own size, and by a little even from 0."""
-        self.scale, self.norm_at_reset = self.norms, self.trial.norm
-        self.radius = max(float(norm(self.norms * self.trial.x)), self.trial.norm / 100)
-
-    def _sharpen_differences(self) -> bool:
-        """Go over from forward differences to accurate ones. Return whether that was left to do."""
-        if not self.residuals.differenced.coarse:
-            return False
-        self.residuals.differenced.coarse, self.last_removable = False, math.inf
-        self._move_to(self.trial)
+        self.rounding = 4 * EPSILON * norm(norms * sizes)
         return True
 
     def _row(self, damping: float) -> Row:
         return {
             "x": self.trial.x,
-            "fun": self.residuals.with_mask(self.trial.raw),
+            "fun": self.residuals.with_mask(self.trial.residuals),
             "cost": self.trial.cost,
-            "gradient_norm": largest(self.trial.residuals @ self.J * self.free),
+            "gradient_norm": largest(self.r @ self.J * self.free),
             "damping": damping,
             "nfev": self.residuals.fun.calls,
         }
 
     def _judge_stall(self) -> Ending:
         """A minimum at which J is singular, or the residuals noisy, can fail the main test."""
-        loose, trial = math.sqrt(self.tol), self.trial
-        slopes = np.abs(trial.residuals @ self.J * self.free) / trial.norm
+        loose, trial, model = math.sqrt(self.tol), self.trial, self._model(self.norms)
+        slopes = np.abs(self.r @ self.J * self.free) / trial.norm
         # The cosine between r and a column says nothing once the column has faded away.
         faded = self.norms <= loose * self.largest_norms
         harmless = slopes * self.largest_x <= loose * trial.norm
         level = (slopes <= loose * self.norms) | (faded & harmless)
-        model = self._model(self.norms)
         sizes = np.minimum(np.abs(trial.x), self.travel)  # |x| alone might be an offset
-        if level.all() or (np.abs(model.step(0.0)[0] * self.free) <= loose * sizes).all():
+        if level.all() or (np.abs(model.step(0.0)) <= loose * sizes).all():
             return Status.CONVERGED, "No step lowers the residuals, and x is stationary to √tol."
-        survey = self.residuals.differenced.differences
-        if survey.surveyed and survey.smooth and not survey.met_cliff(_CLIFF):
-            scatter = max(survey.noise, trial.norm / math.sqrt(trial.raw.size))
-            if model.removable <= math.sqrt(_NOISES * survey.noise) * math.sqrt(scatter):
-                noise = f"the noise in the residuals ({survey.noise:.1g})"
-                return Status.CONVERGED, f"x is as exact as {noise} allows."
+        noise = self.differences.noise
+        scatter = max(noise, trial.norm / math.sqrt(trial.residuals.size))
+        if noise and model.removable <= math.sqrt(_NOISES * noise) * math.sqrt(scatter):
+            cause = f"the noise in the residuals ({noise:.1g})"
+            return Status.CONVERGED, f"x is as exact as {cause} allows."
         return _STALLED
 
-    def _doubts(self, ending: Ending) -> bool:
-        """Before an ending, measure what it takes for granted. Return whether to look again."""
-        trial, given = self.trial, self.residuals.jac is not None
-        if ending[0] is Status.CONVERGED:
-            if given or self.checked_smoothness:
-                return False
-            # A column of zeros may have been swallowed by rounding.
-            again = self.norm_at_survey == math.inf and not self.norms[self.residuals.movable].all()
-            if not again:
-                self.checked_smoothness = True
-                again = finds_roughness(self.residuals, trial, self.raw_J, self.rounding)
+    def _look_closer(self, converged: bool) -> bool:
+        """Measure something that the ending took for granted. Return False if nothing is left."""
+        trial, differences, given = self.trial, self.differences, self.residuals.jac is not None
+        if self.coarse:
+            self.coarse = False
+            self._move_to(trial)
+            return True
+        if converged:
+            unchecked, self.checked_smoothness = not (given or self.checked_smoothness), True
+            doubt = unchecked and differences.finds_roughness(
+                trial.x, trial.residuals, self.raw_J, self.unweighted_model()
+            )
         else:
             # With the user's Jacobian only noise could explain a stall, and not one this far off.
             far_off = given and self._model(self.norms).removable > norm(self.norms * trial.x) / 10
-            again = trial.norm < _PROGRESS * self.norm_at_survey and not far_off
-        if again:
-            self._survey()
-        return again
+            doubt = trial.norm < _PROGRESS * self.norm_at_survey and not far_off
+        if doubt:
+            self.norm_at_survey = trial.norm
+            if given:
+                differences.survey(trial.x, trial.residuals, self.raw_J)
+            else:
+                self._move_to(trial, differences.calibrate(trial.x, trial.residuals))
+        return doubt
 
-    def _survey(self) -> None:
-        trial, differenced = self.trial, self.residuals.differenced
-        self.norm_at_survey, self.last_removable = trial.norm, math.inf
-        if self.residuals.jac:
-            differenced.differences.span = float(norm(np.linalg.norm(self.raw_J, axis=0) * trial.x))
-            differenced.differences.survey(trial.x, trial.raw)
-        else:
-            self._move_to(trial, differenced.calibrate(trial.x, trial.raw))
+    def unweighted_model(self) -> LinearModel:
+        """Return the model from which the covariance comes. It ignores the loss and the bounds."""
+        residuals = self.residuals
+        return LinearModel(self.raw_J, self.trial.residuals, residuals.movable, residuals.accuracy)
+
+    def _refine_jacobian(self) -> None:
+        """Measure a blurred Jacobian again, twice: the second pass has truer axes."""
+        model = self.unweighted_model()
+        self.blurred = model.is_blurred_by(self.differences.errors)
+        for _ in range(2):
+            if self.blurred and model.values.size == self.residuals.movable.sum():
+                self.raw_J = self.differences.along_principal_axes(self.trial.x, model, self.raw_J)
+                model = self.unweighted_model()
