@@ -16,6 +16,9 @@ from researchkit.core.counted import Counted
 from researchkit.core.objective import Gradient, Objective
 from researchkit.smooth.differences.adaptive import AdaptiveDifferences
 
+_STEPS_IN_A_SCALE = 1e4  # this many difference steps stand in for the size of a variable at 0
+_MARGIN = 10.0  # a quantity counts only if it is this many times its estimated error
+
 _UNRELIABLE = (
     "This Hessian is singular as far as finite differences can tell, so standard errors from its "
     "inverse would be unreliable. Pass jac, centre the data, or drop a redundant parameter."
@@ -25,7 +28,23 @@ _UNRELIABLE = (
 def approx_gradient(fun: Callable[..., Any], x: ArrayLike, args: Any = ()) -> Array:
     """Return the gradient of ``fun(x, *args)`` by extrapolated central differences.
 
-    The step adapts to each variable, and about ten digits are usual.
+    Each variable's step is fitted to the measured noise and curvature of `fun`, so units do not
+    matter, and about ten digits are usual. A variable that changes nothing is probed far from x.
+    There, `OverflowError` and `ValueError` from `fun` count as NaN.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args)`` gives one value.
+    x : array_like, shape (n,)
+        The point.
+    args : tuple, default ()
+        Further arguments of `fun`.
+
+    Returns
+    -------
+    ndarray, shape (n,)
+        The gradient, or NaN if `fun` is not finite at x.
 
     Examples
     --------
@@ -37,7 +56,21 @@ def approx_gradient(fun: Callable[..., Any], x: ArrayLike, args: Any = ()) -> Ar
 
 
 def approx_jacobian(fun: Callable[..., Any], x: ArrayLike, args: Any = ()) -> Array:
-    """Return the Jacobian, shape (m, n), of a vector function. See `approx_gradient`.
+    """Return the Jacobian of a vector function, by the differences of `approx_gradient`.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args)`` gives m values, which may be in different units.
+    x : array_like, shape (n,)
+        The point.
+    args : tuple, default ()
+        Further arguments of `fun`.
+
+    Returns
+    -------
+    ndarray, shape (m, n)
+        The Jacobian.
 
     Examples
     --------
@@ -52,7 +85,26 @@ def approx_hessian(
 ) -> Array:
     """Return the Hessian by finite differences: of the gradient if there is one, else of `fun`.
 
-    `jac` is as for `bfgs`. Expect about ten digits with it, and six without.
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args)`` gives one value.
+    x : array_like, shape (n,)
+        The point.
+    args : tuple, default ()
+        Further arguments of `fun`.
+    jac : callable or True, optional
+        The gradient, as for `bfgs`. Expect about ten digits with it, and six without.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        The Hessian, which is symmetric.
+
+    Warns
+    -----
+    OptimizeWarning
+        If x looks like a minimum, but the errors of the differences would spoil the inverse.
 
     Examples
     --------
@@ -92,7 +144,7 @@ def _has_unreliable_inverse(H: Array, errors: Array) -> bool:
     sizes = np.outer(H.diagonal() ** 0.5, H.diagonal() ** 0.5)
     values, vectors = np.linalg.eigh(H / sizes)
     blur = np.linalg.norm((errors / sizes) @ vectors[:, 0]) + 1e-13
-    return bool(-blur <= values[0] < 10 * blur)
+    return bool(-blur <= values[0] < _MARGIN * blur)
 
 
 @dataclass(frozen=True)
@@ -102,6 +154,7 @@ class DerivativeCheck:
     Attributes
     ----------
     ok : bool
+        Whether the check passed.
     error : float
         The largest relative error, beyond the uncertainty of the finite differences.
     message : str
@@ -145,9 +198,15 @@ def check_derivatives(
         True means that `fun` returns its derivative too.
     hess : callable, optional
         It is compared with differences of `jac`, once that has passed.
-    args : tuple
-    tol : float
+    args : tuple, default ()
+        Further arguments of `fun`, `jac` and `hess`.
+    tol : float, default 1e-5
         The relative error to allow in each entry.
+
+    Returns
+    -------
+    DerivativeCheck
+        True if the derivatives agree. Otherwise its message names the worst entry.
 
     Examples
     --------
@@ -182,7 +241,7 @@ def _compare(
         raise ValueError(f"{name} must return shape {expected.shape}, but it gave {given.shape}.")
     given = given.reshape(expected.shape)
     with np.errstate(all="ignore"):
-        gaps = np.abs(given - expected) - 10 * uncertainty
+        gaps = np.abs(given - expected) - _MARGIN * uncertainty
         errors = np.where(gaps <= 0, 0.0, gaps / np.maximum(np.abs(given), np.abs(expected)))
     errors[np.isnan(errors)] = np.inf
     if errors.max() <= tol:
@@ -210,9 +269,8 @@ def _differentiate(fun: Callable[[Array], Any], x: Array) -> tuple[Array, Array]
         if np.size(value) > 1:  # its entries may be in unlike units, so a first look weighs them
             first = AdaptiveDifferences(fun, x, None)
             first.survey(x, value, thorough=False)
-            sizes = np.abs(value) + np.abs(first.forward(x, value)) @ (
-                np.abs(x) + 1e4 * first.steps
-            )
+            reach = np.abs(x) + _STEPS_IN_A_SCALE * first.steps
+            sizes = np.abs(value) + np.abs(first.forward(x, value)) @ reach
             sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
         differences = AdaptiveDifferences(lambda z: fun(z) / sizes, x, None)
         differences.survey(x, value / sizes)

@@ -44,11 +44,13 @@ def cholesky_solve(Q: Any, b: ArrayLike) -> Result:
     Q : array_like or sparse matrix, shape (n, n)
         Symmetric. `ValueError` is raised unless it is positive definite.
     b : array_like, shape (n,)
+        The linear term. Note the sign: the solution has Qx = −b.
 
     Returns
     -------
     Result
-        `jac` is Qx + b. Success means that it is at most 1e-6 of b in length.
+        `x`, the value `fun`, and the gradient `jac`, which is Qx + b. Success means that the
+        gradient is at most 1e-6 of b in length.
 
     Examples
     --------
@@ -89,21 +91,23 @@ def conjugate_gradient(
         Symmetric positive definite. Meeting a direction of negative curvature ends the run as
         `UNBOUNDED`.
     b : array_like, shape (n,)
+        The linear term.
     x0 : array_like, optional
-        The default is 0.
+        The start. The default is 0.
     preconditioner : array_like, sparse matrix or LinearOperator, optional
         Positive definite, and close to the *inverse* of Q. A vector stands for a diagonal, such as
         ``1 / Q.diagonal()``.
-    tol : float
+    tol : float, default 1e-10
         Success means ‖Qx + b‖ ≤ tol ‖b‖, recomputed at the returned x. For b = 0, the gradient at
         `x0` takes the place of b on the right.
-    maxiter, time_limit, callback, progress, keep_iterates
+    maxiter, time_limit, callback, progress, keep_iterates : optional
         As for `bfgs`.
 
     Returns
     -------
     Result
-        `jac` is Qx + b. The history has ``fun``, ``gradient_norm`` (Euclidean) and ``step``.
+        `x`, the value `fun`, and the gradient `jac`, which is Qx + b. The history has ``fun``,
+        ``gradient_norm`` (Euclidean) and ``step``.
 
     Examples
     --------
@@ -165,7 +169,7 @@ class _RestartedGradients:
         return None
 
     def _end_of_cycle(self) -> tuple[Array, Array]:
-        """Q may be the user's function, so after an interruption the recurrence has to serve."""
+        """Return x and Qx + b. After an interruption, avoid Q, which may be the user's function."""
         x = self.walk.x * self.unit
         return x, self.walk.gradient * self.unit if self.run.interrupted else self.Q @ x + self.b
 

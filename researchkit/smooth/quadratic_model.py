@@ -13,7 +13,19 @@ from researchkit.smooth.linear_algebra.symmetric import as_symmetric
 
 
 def newton_point(x: ArrayLike, gradient: ArrayLike, H: Any) -> Array:
-    """Return the minimiser of the model at `x`, whose Hessian `H` must be positive definite.
+    """Return the minimiser of the quadratic model at `x`.
+
+    Parameters
+    ----------
+    x, gradient : array_like, shape (n,)
+        The point, and the gradient g there.
+    H : array_like or sparse matrix, shape (n, n)
+        The symmetric Hessian. `ValueError` is raised unless it is positive definite.
+
+    Returns
+    -------
+    ndarray, shape (n,)
+        x − H⁻¹g.
 
     Examples
     --------
@@ -27,7 +39,19 @@ def newton_point(x: ArrayLike, gradient: ArrayLike, H: Any) -> Array:
 
 
 def cauchy_point(x: ArrayLike, gradient: ArrayLike, H: Any) -> Array:
-    """Return the minimiser of the model at `x` along the gradient: the step is g'g / g'Hg.
+    """Return the minimiser of the quadratic model at `x` along the gradient.
+
+    Parameters
+    ----------
+    x, gradient : array_like, shape (n,)
+        The point, and the gradient g there.
+    H : array_like or sparse matrix, shape (n, n)
+        The symmetric Hessian. `ValueError` is raised unless g'Hg > 0.
+
+    Returns
+    -------
+    ndarray, shape (n,)
+        x − (g'g / g'Hg) g.
 
     Examples
     --------

@@ -1,7 +1,7 @@
 """The secant updates as the slides write them, for study. The solvers use in-place equivalents.
 
-Each checks its input, runs its listing and returns a new matrix. `H` approximates the Hessian,
-`d` is the move in x, and `y` the change of the gradient.
+Each checks its input, runs its listing and returns a new matrix. A denominator of 0 raises
+`ValueError`.
 """
 
 from numpy.typing import ArrayLike
@@ -15,6 +15,18 @@ __all__ = ["bfgs", "bfgs_inverse", "broyden", "dfp", "sr1"]
 def broyden(H: ArrayLike, d: ArrayLike, y: ArrayLike) -> Array:
     """H + (y − Hd)d' / d'd, which meets the secant equation but is not symmetric (slide 26).
 
+    Parameters
+    ----------
+    H : array_like, shape (n, n)
+        The approximation of the Hessian.
+    d, y : array_like, shape (n,)
+        The move in x, and the change of the gradient.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        The updated matrix.
+
     Examples
     --------
     >>> broyden([[1, 0], [0, 1]], [1, 0], [2, 1]).tolist()
@@ -27,6 +39,18 @@ def broyden(H: ArrayLike, d: ArrayLike, y: ArrayLike) -> Array:
 
 def bfgs(H: ArrayLike, d: ArrayLike, y: ArrayLike) -> Array:
     """H + yy' / y'd − Hdd'H / d'Hd (slide 27).
+
+    Parameters
+    ----------
+    H : array_like, shape (n, n)
+        The approximation of the Hessian.
+    d, y : array_like, shape (n,)
+        The move in x, and the change of the gradient.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        The updated matrix.
 
     Examples
     --------
@@ -42,6 +66,18 @@ def bfgs(H: ArrayLike, d: ArrayLike, y: ArrayLike) -> Array:
 def bfgs_inverse(W: ArrayLike, d: ArrayLike, y: ArrayLike) -> Array:
     """(I − dy'/d'y) W (I − yd'/d'y) + dd'/d'y, the same update for W = H⁻¹ (slide 28).
 
+    Parameters
+    ----------
+    W : array_like, shape (n, n)
+        The approximation of the inverse Hessian.
+    d, y : array_like, shape (n,)
+        The move in x, and the change of the gradient.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        The updated matrix.
+
     Examples
     --------
     >>> bfgs_inverse([[1, 0], [0, 1]], [1, 0], [2, 1]).tolist()
@@ -55,6 +91,18 @@ def bfgs_inverse(W: ArrayLike, d: ArrayLike, y: ArrayLike) -> Array:
 def dfp(H: ArrayLike, d: ArrayLike, y: ArrayLike) -> Array:
     """Davidon, Fletcher and Powell's update: `bfgs_inverse` with d and y exchanged (slide 30).
 
+    Parameters
+    ----------
+    H : array_like, shape (n, n)
+        The approximation of the Hessian.
+    d, y : array_like, shape (n,)
+        The move in x, and the change of the gradient.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        The updated matrix.
+
     Examples
     --------
     >>> dfp([[1, 0], [0, 1]], [1, 0], [2, 1]).tolist()
@@ -67,6 +115,18 @@ def dfp(H: ArrayLike, d: ArrayLike, y: ArrayLike) -> Array:
 
 def sr1(H: ArrayLike, d: ArrayLike, y: ArrayLike) -> Array:
     """H + vv' / v'd with v = y − Hd, the symmetric update of rank 1 (slide 30).
+
+    Parameters
+    ----------
+    H : array_like, shape (n, n)
+        The approximation of the Hessian.
+    d, y : array_like, shape (n,)
+        The move in x, and the change of the gradient.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        The updated matrix.
 
     Examples
     --------
