@@ -110,7 +110,8 @@ def stock_cycle(A):
 
 def lean_cycle(A):
     """The lean V-cycle of `Multigrid`, made symmetric as MINRES requires."""
-    multigrid = saddle.Multigrid(postsmoother=("gauss_seidel", {"sweep": "backward"}))
+    constants = np.ones((A.shape[0], 1))  # naming them spares MINRES our trial of the cycle
+    multigrid = saddle.Multigrid(B=constants, postsmoother=("gauss_seidel", {"sweep": "backward"}))
     return multigrid.inverse(SimpleNamespace(A=A, alpha=1.0))
 
 
