@@ -44,6 +44,11 @@ class SmoothingNewton(ConicSolver):
     ``warm_start=True``, CVXPY's default, solving a problem again starts from its last solution.
     ``solver_stats.extra_stats`` is the `Result`.
 
+    Notes
+    -----
+    ``cvxpy.perspective`` looks a solver up by name, so importing this one adds it to CVXPY's table
+    of conic solvers. CVXPY never picks it unasked.
+
     Examples
     --------
     >>> import cvxpy as cp

@@ -28,7 +28,19 @@ Jacobian = Callable[[Spectrum, float, Smoothing], Partials]
 def corrected_jacobian(spectrum: Spectrum, mu: float, smoothing: Smoothing) -> Partials:
     """Return I − D, D and −∂Π/∂μ, where D is the derivative of the smoothed projection Π.
 
-    `spectrum` is that of x − t.
+    Parameters
+    ----------
+    spectrum : Spectrum
+        That of x − t, from `Algebra.decompose`.
+    mu : float
+        The smoothing parameter.
+    smoothing : Smoothing
+        The function that smooths the eigenvalues.
+
+    Returns
+    -------
+    Partials
+        The derivatives of φ: the operators ``x`` and ``t``, and the vector ``mu``.
 
     Examples
     --------
@@ -51,6 +63,20 @@ def printed_jacobian(spectrum: Spectrum, mu: float, smoothing: Smoothing) -> Par
 
     It is L_w⁻¹, μL_{w−ε}L_w⁻¹ and −ln w + (w − ε)/(μw), with w = ε + exp((x − t)/μ). These are
     evaluated without forming w, so that overflow is not the reason for its failure.
+
+    Parameters
+    ----------
+    spectrum : Spectrum
+        That of x − t, from `Algebra.decompose`.
+    mu : float
+        The smoothing parameter.
+    smoothing : Smoothing
+        It must be the paper's, `Softplus`.
+
+    Returns
+    -------
+    Partials
+        The derivatives of φ: the operators ``x`` and ``t``, and the vector ``mu``.
 
     Examples
     --------
@@ -79,8 +105,8 @@ class Equations:
         Of shapes (n,), (m, n) and (m,). A may be sparse.
     smoothing : Smoothing, optional
         The default is the paper's, `Softplus`.
-    jacobian : callable
-        `corrected_jacobian`, `printed_jacobian`, or another function of their form.
+    jacobian : callable, default `corrected_jacobian`
+        It may also be `printed_jacobian`, or another function of their form.
 
     Examples
     --------

@@ -19,6 +19,11 @@ class Algebra:
 
     Vectors are float arrays with an entry for each row of the cones. They are not checked.
 
+    Parameters
+    ----------
+    cones : Cones
+        The product of cones.
+
     Examples
     --------
     >>> algebra = Algebra(Cones(soc=[3]))
@@ -169,6 +174,11 @@ class Operator:
         image[algebra.heads] = upper + lower
         linear = self.along[algebra.linear] * v[algebra.linear_rows]
         return np.concatenate((np.zeros(algebra.zero), linear, image))
+
+    def shifted_inverse(self, shift: float) -> "Operator":
+        """Return the inverse of this map plus `shift` times the identity."""
+        along, across = np.reciprocal(self.along + shift), np.reciprocal(self.across + shift)
+        return Operator(self.algebra, self.axis, along, across)
 
     def rank_one_terms(self) -> tuple[Array, Array]:
         """Return √|alongᵢ − a|·qᵢ for the lower and the upper eigenvalues, over the cones' rows."""

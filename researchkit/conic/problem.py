@@ -24,11 +24,11 @@ class Cones:
 
     Parameters
     ----------
-    zero : int
+    zero : int, default 0
         Rows with s = 0: equations.
-    nonneg : int
+    nonneg : int, default 0
         Rows with s ≥ 0: inequalities.
-    soc : sequence of int
+    soc : sequence of int, default ()
         The dimension of each second-order cone, s[0] ≥ ‖s[1:]‖.
 
     Examples
@@ -67,18 +67,27 @@ class Problem:
     Parameters
     ----------
     c : array_like, shape (n,)
+        The linear cost.
     A : array_like or sparse matrix, shape (m, n)
+        The constraints' rows, in the order of `cones`.
     b : array_like, shape (m,)
+        Their right side. Leave out a row instead of giving it an infinite bound.
     cones : Cones
-        Of m rows in all.
+        The cones of s, with m rows in all.
     P : array_like or sparse matrix, shape (n, n), optional
-        Symmetric, and positive semidefinite up to the rounding of its entries. The whole matrix,
-        not one triangle.
-    offset : float
+        The whole symmetric matrix, not one triangle. It must be positive semidefinite up to the
+        rounding of its entries: to five digits, or to a decimal place that leaves the largest
+        entry four.
+    offset : float, default 0
         A constant that is added to the objective.
-    negated : bool
+    negated : bool, default False
         The model was a maximisation, and `P`, `c` and `offset` are those of its negative.
         This changes only the sign of the reported objective.
+
+    Raises
+    ------
+    ValueError
+        If the shapes disagree, P is not convex, or an entry is NaN or larger than 1e100.
 
     Examples
     --------
@@ -117,7 +126,18 @@ class Problem:
         self.negated = bool(negated)
 
     def objective(self, x: ArrayLike) -> float:
-        """Return the model's own objective at `x`, with its offset and sign."""
+        """Return the model's own objective.
+
+        Parameters
+        ----------
+        x : array_like, shape (n,)
+            Any point, feasible or not.
+
+        Returns
+        -------
+        float
+            The value there, with the offset and the sign.
+        """
         point: Array = as_vector("x", x, self.c.size)
         slope = self.c if self.P is None else self.c + self.P @ point / 2
         value = float(slope @ point) + self.offset

@@ -16,13 +16,12 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from researchkit.conic.kkt.matrices import entries, with_entries
+from researchkit.conic.path_following.iterate import Iterate
 from researchkit.conic.path_following.optimality import OptimalityTest
-from researchkit.conic.path_following.smoothed_cones import smooth
 from researchkit.conic.presolve.working_form import Point, WorkingForm
 from researchkit.conic.problem import Problem
 from researchkit.conic.solver import as_point, form_behind, require_problem
 from researchkit.core.checks import Array, as_matrix, as_vector
-from researchkit.core.linalg import largest
 from researchkit.core.result import Result
 
 MU = 1e-8
@@ -55,20 +54,27 @@ class Gradient(NamedTuple):
 def derivative(problem: Problem, result: Result) -> "Derivative":
     """Differentiate a problem's solution with respect to c, b, A and P.
 
-    It costs one factorisation, and each use of it a few solves. That is least straight after the
-    solve, whose scaling and ordering are then still at hand.
+    It costs one factorisation, and each use of it a few solves. It is fastest straight after the
+    solve: the latest solve's scaling and ordering are kept for as long as its result exists.
 
     Parameters
     ----------
     problem : Problem
-        After `Solver.update`, that is the solver's ``problem``.
+        The problem that was solved. After `Solver.update`, that is the solver's ``problem``.
     result : Result
         Its solution.
 
     Returns
     -------
     Derivative
-        With the methods ``forward(c=, b=, A=, P=)`` and ``adjoint(x=, y=)``.
+        A linear map with two methods, all of whose arguments are optional.
+
+        - ``forward(c=, b=, A=, P=)`` takes a direction in which the data move, and returns the
+          derivatives ``x``, ``y`` and ``s`` of the solution along it.
+        - ``adjoint(x=, y=)`` takes a function's gradients in x and y, and returns its gradients
+          ``c``, ``b``, ``A`` and ``P``. That of a sparse matrix has its pattern.
+
+        Its attribute ``degeneracy`` is the text of the warning below, and is otherwise empty.
 
     Raises
     ------
@@ -104,20 +110,24 @@ def derivative(problem: Problem, result: Result) -> "Derivative":
             "Only a solution has a derivative."
         )
     point = as_point("result", result, problem)
-    form = form_behind(result, problem) or WorkingForm(problem, result.system)
     with np.errstate(all="ignore"):
-        error = OptimalityTest(problem, form, 1.0).measure(point.z.copy()).error
-        if not error <= MISMATCH + 2 * max(
-            result.primal_residual, result.dual_residual, result.gap
-        ):
-            raise ValueError(
-                f"result does not solve this problem: a relative residual is {error:.1g}. "
-                "After Solver.update, pass the solver's own `problem`."
-            )
+        form = form_behind(result, problem) or _checked_form(problem, result, point)
         slopes = Derivative(problem, form, point)
     if slopes.degeneracy:
         warnings.warn(f"The solution is degenerate: {slopes.degeneracy}", RuntimeWarning, 2)
     return slopes
+
+
+def _checked_form(problem: Problem, result: Result, point: Point) -> WorkingForm:
+    """Prepare the problem anew, and make sure that the result solves it."""
+    form = WorkingForm(problem, result.system)
+    error = OptimalityTest(problem, form, 1.0).measure(point.z.copy()).error
+    if not error <= MISMATCH + 2 * max(result.primal_residual, result.dual_residual, result.gap):
+        raise ValueError(
+            f"result does not solve this problem: a relative residual is {error:.1g}. "
+            "After Solver.update, pass the solver's own `problem`."
+        )
+    return form
 
 
 class Derivative:
@@ -132,22 +142,16 @@ class Derivative:
     """
 
     def __init__(self, problem: Problem, form: WorkingForm, point: Point) -> None:
-        self._problem, self._form, system = problem, form, form.system
+        self._problem, self._A, cones = problem, form.matrix.A, form.cones
         self._x, self._y = point.z[: problem.c.size], point.z[problem.c.size :]
-        z, s = form.inward(point)
-        primal, dual = form.units_at(z, form.data(problem.b, problem.c))
-        self._units, self._primal_unit = np.full(z.size, dual), primal
-        self._units[: system.n], self._weight = primal, primal / dual
-        self._data_units = primal * dual / self._units
-
-        y, s, cones = z[system.free :] / dual, s / primal, form.inequalities
-        error = np.sqrt(np.abs(cones.decompose(cones.product(y, s)).values))
-        kinks = np.count_nonzero(np.abs(cones.decompose(y - s).values) < KINK + 10 * error)
-        y = cones.project(difference := y - s)
-        self._W = smooth(cones, np.concatenate((y, y - difference)), MU).W
-        self._factor()
+        self._at = at = Iterate(form, problem)
+        at.place(point)
+        error = np.sqrt(np.abs(cones.decompose(cones.product(at.y, at.s)).values))
+        kinks = np.count_nonzero(np.abs(cones.decompose(at.y - at.s).values) < KINK + 10 * error)
+        at.make_complementary()
+        at.linearise(MU)
         self.degeneracy = ""
-        if system.is_singular():
+        if form.system.is_singular():
             self.degeneracy = (
                 "x or y is not unique, or nearly so, and its derivative means nothing. Remove "
                 "redundant constraints, or add a small multiple of the identity to P."
@@ -180,7 +184,7 @@ class Derivative:
             P = as_matrix("P", P, (x.size, x.size))
             dc = dc + (P @ x + x @ P) / 2
         dx, dy = self._solve(dc, db)
-        ds = db - self._form.matrix.A @ dx
+        ds = db - self._A @ dx
         ds[: self._problem.cones.zero] = 0
         return Change(dx, dy, ds)
 
@@ -196,24 +200,11 @@ class Derivative:
         P = None if P is None else _outer_products(P, (half, self._x), (self._x, half))
         return Gradient(-p, q, A, P)
 
-    def _factor(self) -> None:
-        system = self._form.system
-        system.reset()
-        system.matrix.weigh(self._weight)
-        system.factor(self._W, self._weight)
-
     def _solve(self, dc: Array, db: Array) -> tuple[Array, Array]:
         """Return dx and dy for these changes of c and b."""
-        form, system, n = self._form, self._form.system, self._x.size
-        if not system.holds(self._W):  # a `Solver`, or another derivative, has used it since
-            self._factor()
         with np.errstate(all="ignore"):
-            right = form.data(db, dc) / -self._data_units
-            size = largest(right) or 1.0  # so that no square overflows
-            dz, left = system.solve(right / size, ACCURACY)
-            ds = left[system.free :] - self._W @ dz[system.free :]
-            dz = form.outward(Point(size * self._units * dz, size * self._primal_unit * ds), db)
-        return dz[:n], dz[n:]
+            dz = self._at.response(dc, db, ACCURACY)
+        return dz[: dc.size], dz[dc.size :]
 
 
 def _or_zero(name: str, value: ArrayLike | None, size: int) -> Array:

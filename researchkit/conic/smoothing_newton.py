@@ -62,33 +62,39 @@ def smoothing_newton(
         Of shapes (n,), (m, n) and (m,). The rows of A must be independent.
     x0, y0 : array_like, optional
         Any start; the default is x = (1, 0, ...), y = 0.
-    mu0 : float
+    mu0 : float, default 1
         The first μ. The paper's r is half of the most that it allows.
-    tol : float
+    tol : float, default 1e-8
         Success means ‖H(z)‖ ≤ `tol`, with H of (7). The paper's ξ is its square.
-    maxiter : int
-    inexact : bool
+    maxiter : int, default 100
+        The most iterations.
+    inexact : bool, default False
         Solve (11) by GMRES, and only to a residual of 0.1·min(1, ‖H‖)·‖H‖. No matrix is formed.
-    delta, sigma : float
-        δ and σ of the line search (12).
-    smoothing, jacobian
-        The parts of `Equations`. Hand in `printed_jacobian` to run the method as published.
+    delta : float, default 0.5
+        The factor δ by which the line search (12) shortens a step.
+    sigma : float, default 1e-4
+        The share σ of the predicted decrease that (12) asks for.
+    smoothing : Smoothing, optional
+        The default is the paper's, `Softplus`.
+    jacobian : callable, default `corrected_jacobian`
+        Hand in `printed_jacobian` to run the method as published.
     callback : callable, optional
         ``callback(x)`` or ``callback(intermediate_result)``, after each iteration. It may raise
         `StopIteration`.
-    keep_iterates : bool
+    keep_iterates : bool, default False
         Add ``x`` and ``y`` to the history.
     time_limit : float, optional
         Seconds. The clock is read between iterations.
-    progress : bool
+    progress : bool, default False
         Show a bar with the objective and ‖H‖.
 
     Returns
     -------
     Result
-        With `x`, the dual solution `y` and `t` = c − A'y, and `mu`, `residual` = ‖H‖ and `r`. The
-        history has ``fun``, ``residual``, ``mu``, ``step`` and, for inexact steps,
-        ``inner_iterations`` and ``linear_residual``.
+        With ``x``, the objective ``fun``, the dual solution ``y`` and ``t`` = c − A'y, the last
+        ``mu``, the ``residual`` ‖H‖, and the constant ``r`` of (10). The history has ``fun``,
+        ``residual``, ``mu``, ``step`` and, for inexact steps, ``inner_iterations`` and
+        ``linear_residual``.
 
     Examples
     --------

@@ -18,16 +18,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from researchkit.conic.kkt.newton_system import CHOICES
-from researchkit.conic.path_following.optimality import COLUMNS
-from researchkit.conic.path_following.phases import Phases
+from researchkit.conic.path_following.phases import COLUMNS, Phases
 from researchkit.conic.presolve.working_form import Point, WorkingForm
 from researchkit.conic.problem import Problem, moderate
-from researchkit.core.checks import as_number, as_vector
+from researchkit.core.checks import Array, as_number, as_vector
 from researchkit.core.result import Result
 from researchkit.core.run import Ending, Run, Stage
 
 _ADVICE = "continue from this result with warm_start"
-_latest: list[tuple[Callable[[], Any], Problem, WorkingForm]] = []
+_latest: list[tuple[Callable[[], Any], Problem, Array, WorkingForm]] = []
 """The preparation of the latest successful solve, which `derivative` would otherwise repeat. It is
 dropped with that result's x. In the results themselves, a sweep would pile up factorisations."""
 
@@ -49,39 +48,60 @@ def solve(
     Parameters
     ----------
     problem : Problem
-    tol : float
-        Success means that s and y lie in their cones, and that these are at most `tol`:
-
-        - ``primal_residual``: the largest over the rows of abs(Ax + s − b) / (1 + abs(b));
-        - ``dual_residual``: the largest over the columns of abs(Px + c + A'y) / (1 + abs(c));
-        - ``gap``: the duality gap, or either residual's share of it, over 1 + the objective's size.
-
-        For data far below one, their own size takes the place of the 1. A row with large terms
-        is allowed their rounding error too.
+        The program to solve.
+    tol : float, default 1e-8
+        Success means that s and y lie in their cones, and that the three residuals of the result
+        are at most `tol`. The notes define them.
     warm_start : Result or mapping, optional
         The result of a similar problem of the same shape, or its ``x``, ``y`` and optionally
         ``s``. A start that does not help is dropped for a cold one.
-    maxiter : int
-        The most Newton iterations, of all phases together.
+    maxiter : int, default 200
+        The most Newton iterations, of all phases together. A cold start costs one more
+        factorisation.
     time_limit : float, optional
         Seconds. The clock is read between iterations.
-    system : {"auto", "dense", "sparse"}
-        How the Newton system is factored.
+    system : {"auto", "dense", "sparse"}, default "auto"
+        Whether the Newton system is factored by dense Cholesky or by sparse LDL'. The default
+        chooses by their estimated costs.
     callback : callable, optional
         ``callback(x)`` or ``callback(intermediate_result)``, after each iteration. It may raise
         `StopIteration`.
-    keep_iterates : bool
+    keep_iterates : bool, default False
         Add ``x`` to the history.
-    progress : bool
+    progress : bool, default False
         Show a bar with the objective and the residuals.
 
     Returns
     -------
     Result
-        With `x`, the slacks `s`, the multipliers `y`, the three residuals and the `system` used.
-        `fun` includes the problem's offset and sign. If the status is ``INFEASIBLE`` then `y` is
-        the certificate, if it is ``UNBOUNDED`` then `x` is, and `fun` is infinite. The history
-        has ``phase``, ``fun``, the residuals, ``mu`` and ``step``.
+        Besides ``status``, ``success``, ``message`` and ``nit``, it has:
+
+        - ``x``, ``s``, ``y``: the variables, the slacks and the multipliers. If the status is
+          ``INFEASIBLE`` then y is the certificate, and if it is ``UNBOUNDED`` then x and s are.
+        - ``fun``: the objective, with its offset and sign. It is infinite with a certificate.
+        - ``primal_residual``, ``dual_residual``, ``gap``: see the notes.
+        - ``system``: the factorisation that was used.
+        - ``history``: ``phase``, ``fun``, the residuals, the smoothing parameter ``mu`` and the
+          ``step`` length of each iteration.
+
+    Notes
+    -----
+    The residuals are in your own units. Each row and column is judged by its own size, so one large
+    entry excuses no other.
+
+    - ``primal_residual`` is the largest over the rows of abs(Ax + s − b) / (1 + abs(b)).
+    - ``dual_residual`` is the largest over the columns of abs(Px + c + A'y) / (1 + abs(c)).
+    - ``gap`` is the largest in size of the duality gap, x'(Px + c + A'y) and y'(Ax + s − b), over
+      1 + the objective's size. That size is taken with or without the offset, whichever is less,
+      but is at least a thousandth of the latter.
+
+    Where the data suggest a size below 1, it takes the place of the 1. A sum of large terms cannot
+    be exact, so 1e-5 of its terms' sizes is added to its divisor, up to the size that the data
+    suggest. The rows of a second-order cone share their largest divisor.
+
+    Small violations of nearly dependent rows can add up. So a point that passes is also searched
+    for a proof that it is more than 10 `tol`, relative to its size, from any feasible point. If one
+    is found, a tenth of that distance becomes its ``primal_residual``, and the run goes on.
 
     Examples
     --------
@@ -108,8 +128,14 @@ class Solver:
     Parameters
     ----------
     problem : Problem
-        It is not changed; the attribute of this name is a copy that has the latest b and c.
-    system : {"auto", "dense", "sparse"}
+        The first problem. It is not changed.
+    system : {"auto", "dense", "sparse"}, default "auto"
+        How the Newton system is factored, as in `solve`.
+
+    Attributes
+    ----------
+    problem : Problem
+        A copy of the problem, with the latest b and c.
 
     Examples
     --------
@@ -131,7 +157,15 @@ class Solver:
         self._last: Point | None = None
 
     def update(self, b: ArrayLike | None = None, c: ArrayLike | None = None) -> None:
-        """Replace b, c or both."""
+        """Replace b, c or both.
+
+        Parameters
+        ----------
+        b : array_like, shape (m,), optional
+            The new right side.
+        c : array_like, shape (n,), optional
+            The new linear cost.
+        """
         problem = copy.copy(self.problem)
         if b is not None:
             problem.b = moderate("b", as_vector("b", b, problem.A.shape[0]))
@@ -150,18 +184,30 @@ class Solver:
         keep_iterates: bool = False,
         progress: bool = False,
     ) -> Result:
-        """Solve the current problem, with the options of `solve`.
+        """Solve the current problem.
 
-        `warm_start` may also be True, for the last solution if there is one, or False.
+        Parameters
+        ----------
+        tol : float, default 1e-8
+            The limit on the residuals.
+        warm_start : bool, Result or mapping, default True
+            True starts from this solver's last solution, if there is one, and False starts cold.
+            Anything else is a start of your own.
+        maxiter, time_limit, callback, keep_iterates, progress
+            As for `researchkit.conic.solve`, with the same defaults.
+
+        Returns
+        -------
+        Result
+            With the fields that `researchkit.conic.solve` returns.
         """
         tol = as_number("tol", tol, above=0)
         keep_iterates = bool(keep_iterates)
         run = Run(COLUMNS, maxiter, time_limit, callback, progress, keep_iterates, advice=_ADVICE)
         if isinstance(warm_start, bool | np.bool_):
-            return self._run(tol, run, self._last if warm_start else None)
-        return self._run(tol, run, _as_start(warm_start, self.problem))
-
-    def _run(self, tol: float, run: Run, start: Point | None) -> Result:
+            start = self._last if warm_start else None
+        else:
+            start = _as_start(warm_start, self.problem)
         result = _follow(run, self.problem, lambda: self._form, tol, start)
         if result.success:
             self._last = Point(
@@ -183,17 +229,22 @@ def _follow(
 
     result = run.follow(method(), lambda _: phases.report() if phases else {"x": None, "fun": None})
     if phases and result.success:
-        _latest[:] = [(weakref.ref(result.x, lambda _: _latest.clear()), problem, phases.form)]
+        x = weakref.ref(result.x, lambda _: _latest.clear())
+        _latest[:] = [(x, problem, _vectors(problem, result), phases.form)]
     return result
 
 
 def form_behind(result: Result, problem: Problem) -> WorkingForm | None:
-    """Return the working form of `problem` in which `result` was found, if that is still known."""
-    for x, solved, form in _latest[:]:
-        same = solved.A is problem.A and solved.P is problem.P and solved.cones == problem.cones
-        if same and x() is result.x:
+    """Return the working form, if `result` is known to be the latest solution and of `problem`."""
+    for x, solved, vectors, form in _latest[:]:
+        if x() is result.x and solved is problem and (vectors == _vectors(problem, result)).all():
             return form
     return None
+
+
+def _vectors(problem: Problem, result: Result) -> Array:
+    """Return a copy of what a user might change in place."""
+    return np.concatenate((problem.c, problem.b, result.x, result.y))
 
 
 def _require_system(system: Any) -> None:

@@ -142,3 +142,11 @@ def test_no_active_bound_or_no_free_variable_or_a_loose_bound(target, high, slop
     problem = Problem(-np.array(target), *box, np.eye(2))
     found = conic.derivative(problem, conic.solve(problem)).forward(c=[-1, -1])
     assert_allclose(found.x, slope, atol=1e-7)
+
+
+def test_data_that_were_changed_in_place_since_the_solve_are_noticed():
+    problem = problems.portfolio(10)
+    result = conic.solve(problem)
+    problem.b[0] = 2
+    with pytest.raises(ValueError, match="does not solve this problem"):
+        conic.derivative(problem, result)

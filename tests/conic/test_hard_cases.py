@@ -140,3 +140,43 @@ def test_an_interruption_during_the_set_up_carries_a_result(monkeypatch):
     with pytest.raises(KeyboardInterrupt) as caught:
         conic.solve(problems.portfolio(10))
     assert (caught.value.result.status, caught.value.result.x) == (Status.STOPPED, None)
+
+
+def convex_fit(n):
+    """The convex sequence nearest to concave data, and its value: that of the best line."""
+    t = np.linspace(0, 1, n)
+    data = np.sin(np.pi * t)
+    A = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[0, 1, 2], shape=(n - 2, n))
+    cones, misfit = Cones(nonneg=n - 2), np.polyval(np.polyfit(t, data, 1), t) - data
+    problem = Problem(-data, A, np.zeros(n - 2), cones, sparse.eye(n), offset=data @ data / 2)
+    return problem, misfit @ misfit / 2
+
+
+@pytest.mark.parametrize("warm", [False, True])
+@pytest.mark.parametrize(("n", "tol"), [(2000, 1e-5), (5000, 1e-6)])
+def test_violations_within_tol_that_add_up_are_no_success(n, tol, warm):
+    """The data themselves violate no row by more than tol, and have the value zero."""
+    problem, optimum = convex_fit(n)
+    assert (problem.A @ -problem.c).max() < tol
+    start = {"x": -problem.c, "y": np.zeros(n - 2)} if warm else None
+    result = conic.solve(problem, tol, warm_start=start)
+    assert result.success
+    assert result.fun == pytest.approx(optimum, rel=1e-4)
+
+
+def test_a_stalled_run_does_not_return_a_point_that_it_has_refuted():
+    """Multipliers of 1e8 leave a dual residual above tol, and above that of the data themselves."""
+    problem, optimum = convex_fit(40_000)
+    assert conic.solve(problem).fun == pytest.approx(optimum, rel=1e-6)
+
+
+@pytest.mark.parametrize("excess", [1e-8, 1e-9, 1e-10])
+@pytest.mark.parametrize("P", [None, np.eye(48)])
+def test_dependent_rows_may_disagree_by_less_than_tol(excess, P):
+    c, sums, totals = transport(0)
+    A, b = np.vstack([sums, -np.eye(48)]), np.append(totals, np.zeros(48))
+    exact = conic.solve(Problem(c, A, b, Cones(14, 48), P))
+    b[0] += excess
+    rounded = conic.solve(Problem(c, A, b, Cones(14, 48), P))
+    assert rounded.success
+    assert rounded.fun == pytest.approx(exact.fun)

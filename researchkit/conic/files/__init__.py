@@ -22,9 +22,17 @@ def read(path: str | os.PathLike[str], *, max_bytes: int = 2**28) -> Problem:
     Parameters
     ----------
     path : str or path-like
-    max_bytes : int
-        The most that the file may hold once unpacked; the default is 256 MiB. Each variable and
+        The file.
+    max_bytes : int, default 2**28
+        The most that the file may hold once unpacked, by default 256 MiB. Each variable and
         constraint that it declares counts as 64 bytes against the same limit.
+
+    Returns
+    -------
+    Problem
+        Its rows are the equations, the inequalities and the cones. Within each, the file's
+        constraints come before the cones of its variables. A rotated cone 2pq ≥ ‖r‖² becomes the
+        cone of ((p + q)/√2, (p − q)/√2, r).
 
     Raises
     ------

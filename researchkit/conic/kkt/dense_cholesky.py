@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from researchkit.conic.jordan import Algebra, Operator
+from researchkit.conic.kkt.matrices import row_counts
 from researchkit.core.checks import Array
 from researchkit.core.linalg import dense
 
@@ -14,19 +15,6 @@ FULL = 1 / 32
 """A row or a column with more than this share of entries is multiplied as a dense one."""
 TALL = 50
 """A cone with this many rows, and half as many as A has columns, trades memory for time."""
-
-
-def row_counts(matrix: Any) -> Array:
-    """Return the number of entries in each row."""
-    if sparse.issparse(matrix):
-        by_rows = matrix.format == "csr"
-        counts = (
-            np.diff(matrix.indptr)
-            if by_rows
-            else np.bincount(matrix.indices, minlength=matrix.shape[0])
-        )
-        return counts.astype(float)
-    return (matrix != 0).sum(axis=1, dtype=np.int32).astype(float)
 
 
 class DenseCholesky:
@@ -38,30 +26,32 @@ class DenseCholesky:
 
     name = "dense"
 
-    def __init__(self, P: Any, A: Any, algebra: Algebra) -> None:
+    def __init__(self, P: Any, A: Any, cones: Algebra) -> None:
         A = A.tocsr() if sparse.issparse(A) else A
-        self._algebra, self._A, self._At, self._n = algebra, A, A.T, A.shape[1]
+        self._cones, self._A, self._At, self._n = cones, A, A.T, A.shape[1]
         self._P = None if P is None else np.ascontiguousarray(dense(P))
-        rest = np.ones(algebra.size, dtype=bool)
+        self._zero = A.shape[0] - cones.size
+        first = self._zero + cones.cone_rows.start
+        rest = np.ones(A.shape[0], dtype=bool)
         self._tall_cones = {}
-        for cone in np.flatnonzero(algebra.sizes >= max(self._n // 2, TALL)):
-            head = algebra.cone_rows.start + algebra.heads[cone]
-            rows = slice(head, head + algebra.sizes[cone])
+        for cone in np.flatnonzero(cones.sizes >= max(self._n // 2, TALL)):
+            head = first + cones.heads[cone]
+            rows = slice(head, head + cones.sizes[cone])
             self._tall_cones[cone] = gram = np.zeros((self._n, self._n))
-            _Rows(A[rows]).add_gram(gram, np.ones(algebra.sizes[cone]))
+            _Rows(A[rows]).add_gram(gram, np.ones(cones.sizes[cone]))
             rest[rows] = False
         others = np.flatnonzero(rest)
         long = row_counts(A[others]) > FULL * self._n
         groups = others[long], others[~long]
         self._groups = [(rows, _Rows(A[rows])) for rows in groups if rows.size]
-        self._cone_rows = _Rows(A[algebra.cone_rows], algebra.heads) if algebra.sizes.size else None
+        self._cone_rows = _Rows(A[first:], cones.heads) if cones.sizes.size else None
 
     def factor(self, W: Operator, weight: float, shift: float) -> None:
         """Factor [weight·P + shift·I, A'; A, −W − shift·I]. A breakdown shows in the solutions."""
-        algebra, self._shift = self._algebra, shift
-        self._inverse = V = Operator(algebra, W.axis, 1 / (W.along + shift), 1 / (W.across + shift))
+        cones, self._shift = self._cones, shift
+        self._inverse = V = W.shifted_inverse(shift)
         diagonal = np.concatenate(
-            (np.full(algebra.zero, 1 / shift), V.along[algebra.linear], V.across[algebra.owner])
+            (np.full(self._zero, 1 / shift), V.along[cones.linear], V.across[cones.owner])
         )
         H = np.zeros((self._n, self._n)) if self._P is None else weight * self._P
         for cone, gram in self._tall_cones.items():
@@ -85,9 +75,7 @@ class DenseCholesky:
         return np.concatenate((x, self._divide(self._A @ x - bottom)))
 
     def _divide(self, v: Array) -> Array:
-        quotient = self._inverse @ v
-        quotient[: self._algebra.zero] = v[: self._algebra.zero] / self._shift
-        return quotient
+        return np.concatenate((v[: self._zero] / self._shift, self._inverse @ v[self._zero :]))
 
 
 class _Rows:

@@ -23,6 +23,15 @@ def rms(v: Array) -> float:
     return math.sqrt(v.dot(v) / (v.size or 1))
 
 
+def row_counts(matrix: Any) -> Array:
+    """Return the number of entries in each row of an array or a compressed matrix."""
+    if isinstance(matrix, np.ndarray):
+        return (matrix != 0).sum(axis=1, dtype=np.int32).astype(float)
+    if matrix.format == "csr":
+        return np.diff(matrix.indptr).astype(float)
+    return np.bincount(matrix.indices, minlength=matrix.shape[0]).astype(float)
+
+
 def count(matrix: Any) -> int:
     """Return the number of an array's non-zeros, or of a sparse matrix's entries."""
     return int(np.count_nonzero(matrix != 0) if isinstance(matrix, np.ndarray) else matrix.nnz)
@@ -62,66 +71,47 @@ def scaled(matrix: Any, rows: Array, columns: Array) -> Any:
     return with_entries(matrix, values * rows[i] * columns[j])
 
 
-class KKTMatrix:
-    """[weight·P, A'; A, 0], which gives both residuals of z = (x, y) in one product.
+def compressed(minor: Any, major: Any, order: int, kind: type) -> tuple[Any, Any]:
+    """Return a square matrix with room at these places, and the index of each in its data.
 
-    P may be None. The weight is one until `weigh` is called.
+    `major` holds the rows if `kind` has compressed rows, and otherwise the columns.
     """
+    ranked = (major * order + minor).argsort(kind="stable")  # which is fast on sorted runs
+    stored_at = np.empty_like(ranked)
+    stored_at[ranked] = np.arange(ranked.size)
+    starts = np.bincount(major + 1, minlength=order + 1).cumsum()
+    parts = np.empty(ranked.size), minor[ranked].astype(np.int32), starts.astype(np.int32)
+    return kind(parts, shape=(order, order)), stored_at
+
+
+class KKTMatrix:
+    """[P A'; A 0], which gives both residuals of z = (x, y) in one product. P may be None."""
 
     def __init__(self, P: Any, A: Any) -> None:
-        self.P, self.A, self._weight = P, A, 1.0
+        self.P, self.A = P, A
         m, n = A.shape
-        self._n = n
-        self._whole: Any = None  # large arrays are multiplied block by block instead
+        self._whole: Any = None
         if (m + n) ** 2 <= 2 * SMALL:
             self._whole = np.zeros((m + n, m + n))
             self._whole[n:, :n], self._whole[:n, n:] = (block := dense(A)), block.T
-            if P is not None:
-                self._whole[:n, :n] = self._curved = dense(P)
-        elif not any(isinstance(M, np.ndarray) and M.size > SMALL for M in (P, A)):
+            self._whole[:n, :n] = 0 if P is None else dense(P)
+        elif any(isinstance(block, np.ndarray) and block.size > SMALL for block in (P, A)):
+            self._At = A.T  # large arrays are not copied, but multiplied block by block
+        else:
             i, j, values = entries(A)
             parts = ([] if P is None else [entries(P)]) + [(j, n + i, values), (n + i, j, values)]
             i, j, values = map(np.concatenate, zip(*parts, strict=True))
-            self._whole = sparse.csr_array((values, (i, j)), shape=(m + n, m + n))
-            if P is not None:
-                self._places = (self._whole.indices[: self._whole.indptr[n]] < n).nonzero()[0]
-                self._curved = self._whole.data[self._places]
-        else:
-            self._At = A.T
-
-    def weigh(self, weight: float) -> None:
-        """Set the weight of P."""
-        if self.P is not None and weight != self._weight:
-            self._weight = weight
-            if isinstance(self._whole, np.ndarray):
-                self._whole[: self._n, : self._n] = weight * self._curved
-            elif self._whole is not None:
-                self._whole.data[self._places] = weight * self._curved
+            self._whole, stored_at = compressed(j, i, m + n, sparse.csr_array)
+            self._whole.data[stored_at] = values
 
     def times(self, z: Array) -> Array:
         """Return the product with z."""
         if isinstance(self._whole, np.ndarray):
-            return self._whole.dot(z)
+            return self._whole.dot(z)  # which has less overhead than @
         if self._whole is not None:
             return self._whole @ z
-        x, top = z[: self._n], self._At @ z[self._n :]
-        if self.P is not None:
-            top += self._weight * (self.P @ x)
-        return np.concatenate((top, self.A @ x))
-
-    def scaled(self, factors: Array) -> "KKTMatrix":
-        """Return the matrix with its rows and its columns multiplied by `factors`."""
-        other, columns = copy.copy(self), factors[: self._n]
-        other.P = None if self.P is None else scaled(self.P, columns, columns)
-        other.A = scaled(self.A, factors[self._n :], columns)
-        if self._whole is None:
-            other._At = other.A.T
-            return other
-        other._whole = scaled(self._whole, factors, factors)  # its rows are its columns
-        if self.P is not None:
-            is_array = isinstance(self._whole, np.ndarray)
-            other._curved = dense(other.P) if is_array else other._whole.data[self._places]
-        return other
+        x, y = z[: self.A.shape[1]], z[self.A.shape[1] :]
+        return np.concatenate((self._At @ y + (0 if self.P is None else self.P @ x), self.A @ x))
 
     def absolute(self) -> "KKTMatrix":
         """Return the matrix of the entries' sizes, for products only."""

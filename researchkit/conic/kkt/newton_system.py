@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from researchkit.conic.jordan import Algebra, Operator
-from researchkit.conic.kkt.dense_cholesky import DenseCholesky, row_counts
-from researchkit.conic.kkt.matrices import KKTMatrix, count
+from researchkit.conic.kkt.dense_cholesky import DenseCholesky
+from researchkit.conic.kkt.matrices import KKTMatrix, count, row_counts, scaled
 from researchkit.conic.kkt.sparse_ldl import SparseLDL
 from researchkit.core.checks import Array, require_memory
 
@@ -37,23 +37,22 @@ LARGEST_REVIEWED = 8000
 
 
 class NewtonSystem:
-    """[weight·P, A'; A, −W], for one W after another.
+    """[weight·P, A'; A, −W] for one W after another, where P and A are equilibrated by `scales`.
 
     Attributes
     ----------
-    matrix : KKTMatrix
-        The part without W.
-    n, free : int
-        The number of variables, and that of variables and equations. W acts on the rest.
-    inequalities : Algebra
-        The cones of that rest.
+    n, free, size : int
+        The number of variables, that of variables and equations, and the order of the system.
+    cones : Algebra
+        The cones of the rows after the equations, on which W acts.
     """
 
-    def __init__(self, matrix: KKTMatrix, algebra: Algebra, choice: str) -> None:
-        self.matrix, self._algebra, self.choice = matrix, algebra, choice
-        P, A, self.n = matrix.P, matrix.A, matrix.A.shape[1]
-        self.free, self.inequalities = self.n + algebra.zero, algebra.without_equations()
-        self._diagonal_D = np.ones(self.n + algebra.size)
+    def __init__(self, matrix: KKTMatrix, scales: Array, cones: Algebra, choice: str) -> None:
+        self._matrix, self._scales, self.cones, self.choice = matrix, scales, cones, choice
+        P, A = matrix.P, matrix.A
+        self.n, self.free, self.size = A.shape[1], scales.size - cones.size, scales.size
+        self._left = self._right = scales
+        self._weight, self._diagonal_D = 1.0, np.ones(0 if cones.sizes.size else self.size)
         self.reset()
         # Fill is known only after an ordering, so a sparse choice is reviewed once.
         self._rival_cost = np.inf
@@ -62,26 +61,42 @@ class NewtonSystem:
             choice = "dense" if sparse_cost > dense_cost else "sparse"
             if self.n <= LARGEST_REVIEWED:
                 self._rival_cost = dense_cost
-        self.factors: Any = self._dense() if choice == "dense" else SparseLDL(P, A, algebra)
+        self.factors: Any = self._dense() if choice == "dense" else self._prepared(SparseLDL)
 
     def _dense(self) -> DenseCholesky:
         what = f"A dense Newton system of order {self.n:,}"
         require_memory(what, 32.0 * self.n**2, 'Try system="sparse".')
         self._rival_cost = np.inf
-        return DenseCholesky(self.matrix.P, self.matrix.A, self._algebra)
+        return self._prepared(DenseCholesky)
+
+    def _prepared(self, factorisation: type) -> Any:
+        P, columns, rows = self._matrix.P, self._scales[: self.n], self._scales[self.n :]
+        P = None if P is None else scaled(P, columns, columns)
+        return factorisation(P, scaled(self._matrix.A, rows, columns), self.cones)
 
     def reset(self) -> None:
         """Forget the shift that an earlier run needed."""
         self.shift, self._fell_short = FIRST_SHIFT, False
 
-    def factor(self, W: Operator, weight: float) -> None:
-        """Take a new W, and the weight that P has in `matrix`."""
-        self._W, self._weight = W, weight
+    def weigh(self, weight: float) -> None:
+        """Set the weight of P. Products multiply x by it, and divide Ax by it again."""
+        if self._matrix.P is not None and weight != self._weight:
+            self._weight, self._left, self._right = weight, self._scales.copy(), self._scales.copy()
+            self._right[: self.n] *= weight
+            self._left[self.n :] /= weight
+
+    def times(self, z: Array) -> Array:
+        """Return the product with the matrix without W."""
+        product = self._matrix.times(self._right * z)
+        product *= self._left
+        return product
+
+    def factor(self, W: Operator) -> None:
+        """Take a new W, and factor the system."""
+        self.W = W
         # Rows are measured as in the smoothed equations, that is, after D = (I + W)⁻¹.
-        self._D: Operator | None = None
-        if W.across.size:
-            self._D = Operator(W.algebra, W.axis, 1 / (1 + W.along), 1 / (1 + W.across))
-        else:
+        self._D = W.shifted_inverse(1.0) if W.across.size else None
+        if self._D is None:
             np.reciprocal(W.along + 1.0, out=self._diagonal_D[self.free :])
         # A tiny shift lets rounding drive x along null directions, so it needs a reason.
         if self.shift > FIRST_SHIFT:
@@ -92,7 +107,7 @@ class NewtonSystem:
             if cost > self._rival_cost:
                 self.factors = self._dense()
             self._rival_cost = np.inf
-        self.factors.factor(W, weight, self.shift)
+        self.factors.factor(W, self._weight, self.shift)
 
     def solve(
         self, right: Array, accuracy: float, guess: Array | None = None
@@ -104,13 +119,13 @@ class NewtonSystem:
         size = _length(self._measured(right))
         while True:
             solution = self.factors.solve(right) if guess is None else guess
-            residual = right - self._times(solution)
+            residual = right - self._with_W(solution)
             error = _length(measured := self._measured(residual))
             sound = error <= SOUND * size or self._unexplained(solution, measured) <= SOUND * size
             if sound or self.shift >= LARGEST_SHIFT:
                 break
             self.shift, guess = 10 * self.shift, None
-            self.factors.factor(self._W, self._weight, self.shift)
+            self.factors.factor(self.W, self._weight, self.shift)
         self._fell_short = error > accuracy * size and self._refine(
             solution, residual, measured, accuracy * size
         )
@@ -119,18 +134,14 @@ class NewtonSystem:
     def refined(self, right: Array, accuracy: float) -> Array:
         """Return a refined solution, and leave the shift as it is, whatever the outcome."""
         solution = self.factors.solve(right)
-        residual = right - self._times(solution)
+        residual = right - self._with_W(solution)
         target = accuracy * _length(self._measured(right))
         self._refine(solution, residual, self._measured(residual), target)
         return solution
 
-    def holds(self, W: Operator) -> bool:
-        """Tell whether the factors are still those of this W."""
-        return self._W is W
-
     def is_singular(self) -> bool:
         """Tell whether the matrix has an eigenvalue as small as the shift, by inverse iteration."""
-        arbitrary = np.arange(self.n + self._algebra.size) ** 2 * math.e % 1 + 0.5
+        arbitrary = np.arange(self.size) ** 2 * math.e % 1 + 0.5
         once = self.factors.solve(arbitrary)
         return not self.shift * _length(self.factors.solve(once)) < SINGULAR * _length(once)
 
@@ -145,28 +156,32 @@ class NewtonSystem:
 
         Return whether that took more than one step, or still misses `target`.
         """
-        earlier: list[Array] = []
+        earlier: list[tuple[Array, Array, Array]] = []
         error = _length(measured)
         for _ in range(MOST_REFINEMENTS):
             step = self.factors.solve(residual)
-            image = self._times(step)
-            update = np.array((step, image, self._measured(image)))
-            for other in earlier:
-                update -= update[2].dot(other[2]) * other
-            if not (length := _length(update[2])) > NULL * _length(update[0]):
+            image = self._with_W(step)
+            seen = self._measured(image)
+            for old_step, old_image, old_seen in earlier:  # make the measured images orthogonal
+                overlap = seen.dot(old_seen) / old_seen.dot(old_seen)
+                step -= overlap * old_step
+                image -= overlap * old_image
+                seen -= overlap * old_seen
+            if not (length := _length(seen)) > NULL * _length(step):
                 break
-            earlier.append(update / length)
-            update *= update[2].dot(measured) / length / length
-            solution += update[0]
-            residual -= update[1]
-            before, error = error, _length(measured := measured - update[2])
+            earlier.append((step, image, seen))
+            multiple = seen.dot(measured) / length / length
+            solution += multiple * step
+            residual -= multiple * image
+            measured -= multiple * seen
+            before, error = error, _length(measured)
             if not target < error < STAGNANT * before:
                 break
         return len(earlier) > 1 or error > target
 
-    def _times(self, v: Array) -> Array:
-        product = self.matrix.times(v)
-        product[self.free :] -= self._W @ v[self.free :]
+    def _with_W(self, v: Array) -> Array:
+        product = self.times(v)
+        product[self.free :] -= self.W @ v[self.free :]
         return product
 
     def _measured(self, v: Array) -> Array:

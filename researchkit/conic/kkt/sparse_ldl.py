@@ -7,7 +7,7 @@ import qdldl
 from scipy import sparse
 
 from researchkit.conic.jordan import Algebra, Operator
-from researchkit.conic.kkt.matrices import entries
+from researchkit.conic.kkt.matrices import compressed, entries
 from researchkit.core.checks import Array
 
 LARGEST_BLOCK = 5
@@ -21,10 +21,9 @@ class SparseLDL:
     name = "sparse"
 
     def __init__(self, P: Any, A: Any, algebra: Algebra) -> None:
-        self._algebra = algebra
-        self._n = n = A.shape[1]
-        self._size = n + algebra.size
-        self._cones = _ConeBlocks(algebra, n) if algebra.sizes.size else None
+        m, n = A.shape
+        self._linear, self._size, zero = algebra.linear, n + m, m - algebra.size
+        self._cones = _ConeBlocks(algebra, n + zero) if algebra.sizes.size else None
         order = self._size + (self._cones.extra if self._cones else 0)
         self._padding = np.zeros(order - self._size)
 
@@ -40,13 +39,14 @@ class SparseLDL:
         places += [(np.arange(n, self._size),) * 2, *(self._cones.places if self._cones else ())]
         i, j, values = entries(A)
         rows, columns = map(np.concatenate, zip(*places, (j, n + i), strict=True))
-        self._matrix, stored_at = _compressed(rows, columns, order)
-        first_W, first_A = self._P.size + algebra.zero, rows.size - values.size
+        self._matrix, stored_at = compressed(rows, columns, order, sparse.csc_matrix)
+        first_W, first_A = self._P.size + zero, rows.size - values.size
         self._matrix.data[stored_at[first_A:]] = values
-        self._P_places, self._W_places = stored_at[:first_W], stored_at[first_W:first_A]
+        self._P_places = stored_at[:first_W].copy()
+        self._W_places = stored_at[first_W:first_A].copy()
         self._signs = np.zeros(first_W)  # of the shift
         self._signs[self._P.size - n :], self._signs[self._P.size :] = 1, -1
-        self._P = np.concatenate((self._P, np.zeros(algebra.zero)))
+        self._P = np.concatenate((self._P, np.zeros(zero)))
         self._curved, self._written = P is not None, (0.0, 0.0)
         self._factors: Any = None
 
@@ -55,7 +55,7 @@ class SparseLDL:
         data = self._matrix.data
         if self._written != (written := (weight * self._curved, shift)):
             data[self._P_places], self._written = weight * self._P + shift * self._signs, written
-        values = -shift - W.along[self._algebra.linear]
+        values = -shift - W.along[self._linear]
         if self._cones:
             diagonal, *others = self._cones.values(W)
             values = np.concatenate((values, diagonal - shift, *others))
@@ -83,21 +83,12 @@ class SparseLDL:
         return float(np.square(np.diff(self._factors.factors()[0].indptr), dtype=float).sum())
 
 
-def _compressed(rows: Any, columns: Any, order: int) -> tuple[Any, Any]:
-    """Return a square matrix with room at these places, and the index of each in its data."""
-    by_columns = (columns * order + rows).argsort()
-    stored_at = np.empty_like(by_columns)
-    stored_at[by_columns] = np.arange(rows.size)
-    starts = columns[by_columns].searchsorted(np.arange(order + 1))
-    parts = np.empty(rows.size), rows[by_columns], starts
-    return sparse.csc_matrix(parts, shape=(order, order)), stored_at
-
-
 class _ConeBlocks:
     """The entries of −W for the second-order cones, where W = aI + up·up' − down·down'."""
 
-    def __init__(self, algebra: Algebra, n: int) -> None:
-        self._owner, first, size = algebra.owner, n + algebra.cone_rows.start, n + algebra.size
+    def __init__(self, algebra: Algebra, start: int) -> None:
+        self._owner = algebra.owner
+        first, size = start + algebra.cone_rows.start, start + algebra.size
         small = algebra.sizes <= LARGEST_BLOCK
         i, j = _PAIRS
         cone, pair = np.nonzero(small[:, None] & (j < algebra.sizes[:, None]))

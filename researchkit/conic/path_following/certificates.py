@@ -1,9 +1,10 @@
-"""Test whether an iterate that runs off to infinity proves the problem infeasible or unbounded.
+"""Proofs that a problem is infeasible or unbounded, or that a point is far from feasible.
 
 The tests are made in equilibrated units, so they do not depend on how the user scaled the rows
 and columns.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -13,13 +14,17 @@ from scipy import sparse
 from researchkit.conic.presolve.working_form import WorkingForm
 from researchkit.conic.problem import Cones, Problem
 from researchkit.core.checks import Array
-from researchkit.core.linalg import largest
+from researchkit.core.linalg import largest, norm
 from researchkit.core.result import Status
 
 ACCURACY = 1e-8
 """A certificate rules out every solution up to 1/ACCURACY times the size that the data suggest."""
 ROUNDING = 1e-9
 """A sum that is below this share of its terms' sizes may be rounding, and proves nothing."""
+DEPENDENT, INDEPENDENT = 1e-7, 1e-2
+"""Rows are nearly dependent if a combination of unit weight has a length between these two."""
+INVERSE_ITERATIONS = 3
+"""Each costs a solve, and brings the weights nearer to the rows' least singular vectors."""
 
 INFEASIBLE = {
     "status": Status.INFEASIBLE,
@@ -37,22 +42,21 @@ Proof = dict[str, Any]
 
 
 class Certificates:
-    """The two tests for one problem. `worst` is its objective if it is infeasible."""
+    """The tests for one problem."""
 
     def __init__(self, problem: Problem, form: WorkingForm) -> None:
-        self._problem, self._matrix, self._cones = problem, form.matrix, form.inequalities
+        self._problem, self._matrix, self._cones = problem, form.matrix, form.cones
         self._n, self._zero = problem.c.size, problem.cones.zero
         self._columns, self._rows = form.scales[: self._n], form.scales[self._n :]
-        self.worst = -np.inf if problem.negated else np.inf
+        self._curvature, self._worst = form.curvature, -np.inf if problem.negated else np.inf
 
     def infeasibility(self, y: Array) -> Proof:
         """Test y, moved into its cones, for A'y = 0 and b'y < 0."""
         y = self._outside(y)
         if not (gain := _gain(self._problem.b, y)):
             return {}
-        image = self._matrix.times(np.concatenate((np.zeros(self._n), y)))[: self._n]
-        if largest(self._columns * image) * self._violation <= ACCURACY * gain:
-            return INFEASIBLE | {"y": y / gain, "fun": self.worst}
+        if largest(self._combined(y)) * self._violation <= ACCURACY * gain:
+            return INFEASIBLE | {"y": y / gain, "fun": self._worst}
         return {}
 
     def ray(self, x: Array) -> Proof:
@@ -66,24 +70,29 @@ class Certificates:
         error = max(largest(self._rows * outside), largest(self._flatness * Px))
         if error * largest(self._columns * c) <= ACCURACY * gain:
             s = np.append(np.zeros(self._zero), self._cones.project(-Ax[self._zero :] / gain))
-            return UNBOUNDED | {"x": x / gain, "s": s, "fun": -self.worst}
+            return UNBOUNDED | {"x": x / gain, "s": s, "fun": -self._worst}
         return {}
 
-    def violation_problem(self) -> Problem:
-        """Return min t subject to Ax + s = b + td and t ≥ 0, which always has a solution.
+    def distance(self, x: Array, response: Callable[[Array, Array], Array]) -> float:
+        """Return a lower bound on the distance from x to the feasible set, relative to x's size.
 
-        d makes x = 0, t = 1 an interior point. The bound on t is the row after the equations. If
-        the least t is positive, the multipliers of the other rows prove infeasibility.
+        Tiny violations of nearly dependent rows can add up. For any w in the dual cones, every
+        feasible point has w'(Ax − b) ≤ 0, so none is nearer than w'(Ax − b)/‖A'w‖. The weights w
+        start as the violations, and are sharpened by inverse iteration: `response(dc, db)` solves
+        the Newton system. Dependent rows give no bound, since their b may differ by a rounding.
         """
-        problem, zero = self._problem, self._zero
-        ones = self._cones.decompose(problem.b[zero:]).compose(np.ones(self._cones.rank))
-        relief = self._outside(-problem.b)
-        relief[zero:] += ones * (self._violation or 1.0) / self._rows[zero:]
-        cost = np.append(np.zeros(self._n), 1)
-        A = sparse.hstack([sparse.csr_array(problem.A), sparse.csr_array(-relief[:, None])], "csr")
-        A = sparse.vstack([A[:zero], sparse.csr_array(-cost[None]), A[zero:]])
-        cones = Cones(zero, problem.cones.nonneg + 1, problem.cones.soc)
-        return Problem(cost, A, np.insert(problem.b, zero, 0), cones)
+        excess = self._matrix.A @ x - self._problem.b
+        weights = self._outside(self._rows * excess)
+        for _ in range(INVERSE_ITERATIONS):
+            w = self._outside(response(0 * x, -weights / self._rows)[self._n :])
+            weights, length = w / self._rows, norm(self._combined(w))
+            if not DEPENDENT < length / norm(weights) < INDEPENDENT:
+                return 0.0
+        return float(w.dot(excess) / length / (norm(x / self._columns) + self._violation))
+
+    def feasibility_problem(self) -> Problem:
+        """Return the problem without its objective, which has a solution if it is feasible."""
+        return Problem(np.zeros(self._n), self._problem.A, self._problem.b, self._problem.cones)
 
     def ray_problem(self) -> Problem:
         """Return min c'x subject to Px = 0 and Ax + s = 0, which is unbounded if there is a ray."""
@@ -93,6 +102,10 @@ class Certificates:
         A = sparse.vstack([flat, sparse.csr_array(problem.A)])
         cones = Cones(self._zero + curved.size, problem.cones.nonneg, problem.cones.soc)
         return Problem(problem.c, A, np.zeros(cones.size), cones)
+
+    def _combined(self, y: Array) -> Array:
+        """Return the equilibrated A'y."""
+        return self._columns * self._matrix.times(np.concatenate((np.zeros(self._n), y)))[: self._n]
 
     def _outside(self, v: Array) -> Array:
         """Project v on the dual cones. That is the part of it by which −v misses the cones."""
@@ -106,9 +119,9 @@ class Certificates:
     @cached_property
     def _flatness(self) -> Array:
         """The factors that divide each row of the equilibrated P by the most that it could be."""
-        P = self._matrix.P
-        diagonal = np.zeros(self._n) if P is None else np.abs(P.diagonal()) * self._columns**2
-        lengths = np.sqrt(diagonal * diagonal.max())
+        if self._matrix.P is None:
+            return np.zeros(self._n)
+        lengths = np.sqrt(self._curvature * self._curvature.max())
         return self._columns / np.where(lengths > 0, lengths, np.inf)
 
 

@@ -52,7 +52,7 @@ class NewtonStep:
 
     def _target(self, change: Array, reach: float, share: float) -> Array:
         jacobian, rows = self._jacobian, change.size // 2
-        bend = jacobian.divide @ self._system.inequalities.product(change[:rows], change[rows:])
+        bend = jacobian.divide @ self._system.cones.product(change[:rows], change[rows:])
         return (share * jacobian.mu * jacobian.mu) * jacobian.inverse - jacobian.Wy - reach * bend
 
     def _rough(self, target: Array) -> Array:
@@ -70,17 +70,6 @@ class NewtonStep:
 
     def _completed(self, dz: Array, target: Array, tau: float) -> Direction:
         return Direction(np.concatenate((dz, target - self._jacobian.W @ dz[self._free :])), tau)
-
-    def ray(self) -> Array:
-        """Return the (x, y, s) that solves the linear equations with b = c = 0, near this point.
-
-        Nearness is weighed by W, so the result stays in the cones if it can. Where the problem has
-        a certificate, this is one long before an iterate is.
-        """
-        jacobian, right = self._jacobian, np.zeros(self._right.size)
-        right[self._free :] = -jacobian.Wy
-        z = self._system.refined(right, RAY_ACCURACY)
-        return np.concatenate((z, jacobian.Wy - jacobian.W @ z[self._free :]))
 
 
 class HomogeneousStep(NewtonStep):
@@ -101,8 +90,7 @@ class HomogeneousStep(NewtonStep):
         self._y, self._kappa = pair[: jacobian.Wy.size], jacobian.mu * jacobian.mu
         self._products = self._y.dot(jacobian.Wy)
         self._Jr = np.concatenate((residual[: system.n], self._right[system.n :]))
-        self._target_per_tau = -2 * jacobian.Wy
-        self._per_tau = self._rough(self._target_per_tau)
+        self._per_tau = self._rough(-2 * jacobian.Wy)
         # The coefficient of Δτ exceeds κ, but for rounding.
         self._pivot = self._kappa + abs(self._products - self._per_tau.dot(self._Jr))
 
@@ -119,5 +107,15 @@ class HomogeneousStep(NewtonStep):
         kappa = self._kappa * (share + reach * tau * (1 + tau))
         dz = self._rough(target)
         tau = float((dz.dot(self._Jr) + self._y.dot(target) + self._products + kappa) / self._pivot)
-        target += tau * self._target_per_tau
+        target -= 2 * tau * self._jacobian.Wy
         return self._refined(target, tau, accuracy, dz + tau * self._per_tau)
+
+
+def ray(system: NewtonSystem, jacobian: Jacobian) -> Array:
+    """Return the (x, y, s) that solves the linear equations with b = c = 0, near the iterate.
+
+    Nearness is weighed by W, so the result stays in the cones if it can. Where the problem has a
+    certificate, this becomes one long before the iterate itself does.
+    """
+    z = system.refined(np.concatenate((np.zeros(system.free), -jacobian.Wy)), RAY_ACCURACY)
+    return np.concatenate((z, jacobian.Wy - jacobian.W @ z[system.free :]))

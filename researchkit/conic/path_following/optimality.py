@@ -5,14 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from researchkit.conic.path_following.predictor_corrector import Path
 from researchkit.conic.presolve.working_form import WorkingForm
 from researchkit.conic.problem import Problem
 from researchkit.core.checks import Array
 from researchkit.core.linalg import greatest
 
-FIGURES = ("fun", "primal_residual", "dual_residual", "gap")
-COLUMNS = ("phase", *FIGURES, "mu", "step")
 TERMS = 1e-5
 """The share of its terms' sizes that counts in the size of a sum. At the default tol this allows
 450 roundings of them. With less, sums of large terms could not pass; more would excuse errors."""
@@ -28,7 +25,6 @@ class Candidate(NamedTuple):
     """
 
     z: Array
-    x: Array
     fun: float
     primal_residual: float
     dual_residual: float
@@ -36,17 +32,13 @@ class Candidate(NamedTuple):
     error: float
     allowed_gap: float
 
-    def row(self, phase: str, path: Path) -> dict[str, Any]:
-        """Return the row of the step that led here."""
+    def figures(self) -> dict[str, float]:
+        """Return what a result and a row of the history show."""
         return {
-            "x": self.x,
-            "phase": phase,
             "fun": self.fun,
             "primal_residual": self.primal_residual,
             "dual_residual": self.dual_residual,
             "gap": self.gap,
-            "mu": path.mu,
-            "step": path.step_length,
         }
 
 
@@ -68,7 +60,7 @@ class OptimalityTest:
         primal, dual = _units(form, sizes)
         self._units = np.concatenate((dual / form.scales[:n], primal / form.scales[n:]))
         self._sizes = sizes + np.minimum(self._units, 1.0)
-        form.inequalities.level(self._sizes[self._free :])
+        form.cones.level(self._sizes[self._free :])
         # While ‖z‖² is below this, the terms would add under 1% to any size, and are left out.
         share = 100 * TERMS * greatest(form.row_sums / self._sizes)
         self._small_z = 1 / share / share if share else math.inf
@@ -77,7 +69,7 @@ class OptimalityTest:
     def measure(self, z: Array) -> Candidate:
         """Move y into its cones, in place, and measure the residuals with the best s."""
         form, problem, n, free = self._form, self.problem, self._n, self._free
-        x, y, cones = z[:n], z[n:], form.inequalities
+        x, y, cones = z[:n], z[n:], form.cones
         z[free:] = cones.project(z[free:])
         residual = form.matrix.times(z) + self._data
         residual[free:] = cones.project(residual[free:])
@@ -100,22 +92,21 @@ class OptimalityTest:
         if not math.isfinite(primal + dual + gap):
             primal = dual = gap = math.inf
         fun = -fun if problem.negated else fun
-        return Candidate(z, x, fun, primal, dual, gap, max(primal, dual, gap), self.tol * size)
+        return Candidate(z, fun, primal, dual, gap, max(primal, dual, gap), self.tol * size)
 
     def fields(self, candidate: Candidate) -> dict[str, Any]:
         """Return a candidate as the fields of a result."""
-        x, zero = candidate.x.copy(), self.problem.cones.zero
+        x, zero = candidate.z[: self._n].copy(), self.problem.cones.zero
         s = self.problem.b - self._form.matrix.A @ x
-        s[:zero], s[zero:] = 0, self._form.inequalities.project(s[zero:])
-        figures = {name: getattr(candidate, name) for name in FIGURES}
-        return {"x": x, "s": s, "y": candidate.z[self._n :].copy(), **figures}
+        s[:zero], s[zero:] = 0, self._form.cones.project(s[zero:])
+        return {"x": x, "s": s, "y": candidate.z[self._n :].copy(), **candidate.figures()}
 
 
 def _units(form: WorkingForm, sizes: Array) -> tuple[float, float]:
     """Return the sizes that the equilibrated data suggest for x and y. P links the two."""
-    P, n = form.matrix.P, form.matrix.A.shape[1]
+    n = form.matrix.A.shape[1]
     sizes = sizes * form.scales
     primal, dual = greatest(sizes[n:]), greatest(sizes[:n])
-    if P is not None and (curvature := greatest(form.system.matrix.P.diagonal())) > 0:
+    if (curvature := greatest(form.curvature)) > 0:
         primal, dual = primal or dual / curvature, dual or primal * curvature
     return primal or 1.0, dual or 1.0

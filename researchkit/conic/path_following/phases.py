@@ -13,8 +13,9 @@ from researchkit.conic.presolve.working_form import Point, WorkingForm
 from researchkit.conic.problem import Problem
 from researchkit.core.checks import Array
 from researchkit.core.result import Status
-from researchkit.core.run import CHECK_LIMITS, Ending, Stage
+from researchkit.core.run import CHECK_LIMITS, Ending, Row, Stage
 
+COLUMNS = ("phase", "fun", "primal_residual", "dual_residual", "gap", "mu", "step")
 WARM_LIMIT, WARM_PACE, LAST_WARM_LIMIT = 10.0, 0.5, 1e-6
 """A warm run is dropped when its μ is above a limit that falls at this pace, as a slow cold μ does,
 or when that limit has come so low that a cold run would have ended."""
@@ -29,12 +30,18 @@ FAR = 1e6
 nears one slowly, so the auxiliary problems are tried then too."""
 MOST_AUXILIARY = 50
 """Iterations for each auxiliary problem. More would prove harder cases, and delay the others."""
-NO_RAY = 1e-16
-"""The search for a ray ends when its gap has fallen to this share, as it does if there is none."""
+EXHAUSTED_GAP = 1e-16
+"""An auxiliary problem ends when its gap has fallen to this share, as it does if it is solved."""
 MOST_HELD = 5
 """Of this many idle steps, one lowers μ even if it is low enough. Some residuals fall only so."""
 RUNNING_OFF = 0.5
 """Certificates are tested after a step that leaves τ below this. A test costs most of a step."""
+NEGLIGIBLE, AMPLIFIED = 1e-11, 10
+"""A point that passes the test with violations above the first must also not be provably further
+than the second times tol from the feasible set. Trying that proof costs a quarter of a step."""
+NEARLY_OPTIMAL, REFUTED = 1e-5, 100
+"""A point with errors below the first replaces an earlier, better one if its objective is higher
+by the second times its error. The earlier one then owed its low value to its violations."""
 
 SOLVED = Status.CONVERGED, "The residuals and the gap are within tol."
 STALLED = (
@@ -99,10 +106,10 @@ class Phases:
 
     def _warm(self, start: Point) -> Stage[None]:
         """Follow a warm start while it keeps the pace of a cold one."""
-        latest = self._measure(start.z.copy())
-        if not self._tol < latest.error < math.inf:
-            return
         path, limit = Path(self.form, self._problem, start), WARM_LIMIT
+        latest = self._measure(start.z.copy(), path)
+        if latest.error == math.inf:  # the start overflows
+            return
         while path.mu <= limit and limit > LAST_WARM_LIMIT and not self._verdict:
             hold = self._holds(path, latest)
             latest = yield from self._step("warm", path, hold, homogeneous=False)
@@ -111,7 +118,7 @@ class Phases:
     def _cold(self) -> Stage[None]:
         """Follow the path from a cold start while it makes headway."""
         path = Path(self.form, self._problem)
-        latest = self._measure(path.z)
+        latest = self._measure(path.z, path)
         headway, near_below = _Headway(path, latest), NEAR
         while headway.idle < PATIENCE and not (self._verdict or self._ray):
             hold = (headway.idle + 1) % MOST_HELD > 0 and self._holds(path, latest)
@@ -136,52 +143,34 @@ class Phases:
             return
         self._searched = True
         if not (self._verdict or self._feasible):
-            yield from self._feasibility()
+            yield from self._auxiliary("feasibility", self._certificates.feasibility_problem)
         if not (self._verdict or self._bounded) and self._feasible:
-            yield from self._boundedness()
+            yield from self._auxiliary("boundedness", self._certificates.ray_problem)
 
-    def _feasibility(self) -> Stage[None]:
-        """Minimise the violation, to find a feasible point or a proof that there is none."""
-        if not (path := self._path_of(self._certificates.violation_problem)):
-            return
-        n = self._problem.c.size
-        for _ in range(MOST_AUXILIARY):
-            yield CHECK_LIMITS
-            path.step()
-            z = path.z
-            y = np.delete(z[n + 1 :], self._problem.cones.zero)
-            self._infeasibility = self._certificates.infeasibility(y)
-            latest = self._measure(np.append(z[:n], 0 * y))
-            yield latest.row("feasibility", path)
-            if self._infeasibility or self._feasible:
-                return
-
-    def _boundedness(self) -> Stage[None]:
-        """Look for a ray among the directions in which the objective is linear."""
-        if not (path := self._path_of(self._certificates.ray_problem)):
-            return
-        n, first_gap = self._problem.c.size, path.smoothing_gap
-        for _ in range(MOST_AUXILIARY):
-            yield CHECK_LIMITS
-            path.step()
-            x, ray = path.z[:n], self._certificates.ray
-            self._ray = ray(x) or ray(path.heading()[:n])
-            latest = self._test.measure(np.append(x, 0 * self._problem.b))
-            yield latest.row("boundedness", path)
-            if self._ray or path.smoothing_gap < NO_RAY * first_gap:
-                return
-
-    def _path_of(self, build: Callable[[], Problem]) -> Path | None:
+    def _auxiliary(self, phase: str, build: Callable[[], Problem]) -> Stage[None]:
+        """Solve a linear problem that has the same variables, and whose rows end with the same."""
         try:
             problem = build()
         except ValueError:  # the data span so many magnitudes that its entries overflow
-            return None
-        return Path(WorkingForm(problem, self.form.system.choice), problem)
+            return
+        n, added = problem.c.size, problem.b.size - self._problem.b.size
+        path = Path(WorkingForm(problem, self.form.system.choice), problem)
+        first_gap, was_feasible = path.smoothing_gap, self._feasible
+        for _ in range(MOST_AUXILIARY):
+            yield CHECK_LIMITS
+            path.step()
+            for z in (path.heading(), path.z):
+                self._examine(np.delete(z, slice(n, n + added)))
+            latest = self._measure(np.append(z[:n], 0 * self._problem.b))
+            yield self._row(phase, path, latest)
+            found_point = self._feasible and not was_feasible
+            if self._verdict or found_point or path.smoothing_gap < EXHAUSTED_GAP * first_gap:
+                return
 
     def _step(self, phase: str, path: Path, hold: bool, homogeneous: bool) -> Stage[Candidate]:
         yield CHECK_LIMITS
         path.step(hold=hold, homogeneous=homogeneous)
-        latest = self._measure(path.z)
+        latest = self._measure(path.z, path)
         if latest.gap <= self._tol < latest.error:
             path.finish(latest.primal_residual, latest.dual_residual)
         running_off = path.tau < RUNNING_OFF or path.growth > FAR
@@ -189,8 +178,12 @@ class Phases:
             self._examine(path.heading())
             if path.growth > FAR:
                 self._examine(latest.z)
-        yield latest.row(phase, path)
+        yield self._row(phase, path, latest)
         return latest
+
+    def _row(self, phase: str, path: Path, latest: Candidate) -> Row:
+        x = latest.z[: self._problem.c.size]
+        return dict(latest.figures(), x=x, phase=phase, mu=path.mu, step=path.step_length)
 
     def _examine(self, z: Array) -> None:
         """Test the two parts of z for the certificates that can still exist."""
@@ -200,11 +193,20 @@ class Phases:
         if not (self._bounded or self._ray):
             self._ray = self._certificates.ray(z[:n])
 
-    def _measure(self, z: Array) -> Candidate:
+    def _measure(self, z: Array, path: Path | None = None) -> Candidate:
         """Measure a point, and keep it if it is the best."""
-        latest = self._test.measure(z)
+        latest, best = self._test.measure(z), self._best
+        if path and latest.primal_residual > NEGLIGIBLE and latest.error <= self._tol:
+            distance = self._certificates.distance(z[: self._problem.c.size], path.response)
+            if (error := distance / AMPLIFIED) > self._tol:
+                latest = latest._replace(primal_residual=error, error=error)
         self._feasible |= latest.primal_residual <= self._tol
         self._bounded |= latest.dual_residual <= self._tol
-        if self._best is None or latest.error < self._best.error:
+        if best is None or latest.error < best.error or self._refutes(latest, best):
             self._best = latest
         return latest
+
+    def _refutes(self, latest: Candidate, best: Candidate) -> bool:
+        rise = best.fun - latest.fun if self._problem.negated else latest.fun - best.fun
+        size = latest.allowed_gap / self._tol
+        return latest.error < NEARLY_OPTIMAL and rise > REFUTED * latest.error * size

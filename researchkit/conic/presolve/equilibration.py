@@ -15,19 +15,18 @@ BALANCED = 2
 """The passes end when every row's and column's largest entry is within this factor of one."""
 
 
-def equilibrate(P: Any, A: Any, algebra: Algebra) -> Array:
+def equilibrate(curvature: Array, A: Any, cones: Algebra) -> Array:
     """Return factors for the columns and then the rows, which bring their largest entries near one.
 
     A second-order cone keeps its shape only if its rows share one factor. P counts through its
-    diagonal, and only relative to itself, since the objective's unit is chosen later.
+    diagonal `curvature`, and only relative to itself, since the objective's unit is chosen later.
     """
     m, n = A.shape
     factors, largest_entries = np.ones(n + m), _largest_entries(A)
-    curvature = None if P is None else np.abs(P.diagonal())
-    curved = curvature is not None and curvature.any()
+    curved = curvature.any()
     for _ in range(MOST_PASSES):
         sizes = largest_entries(factors)
-        algebra.level(sizes[n:])
+        cones.level(sizes[n + m - cones.size :])
         if curved:
             diagonal = curvature * factors[:n] ** 2
             np.maximum(sizes[:n], diagonal / diagonal.max(), out=sizes[:n])

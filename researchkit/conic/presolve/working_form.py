@@ -9,14 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from researchkit.conic.jordan import Algebra
-from researchkit.conic.kkt.matrices import KKTMatrix, dense_or_sparse, entries, rms, scaled
+from researchkit.conic.kkt.matrices import KKTMatrix, dense_or_sparse, entries, scaled
 from researchkit.conic.kkt.newton_system import NewtonSystem
 from researchkit.conic.presolve.equilibration import equilibrate
-from researchkit.conic.problem import Cones, Problem
+from researchkit.conic.problem import Problem
 from researchkit.core.checks import Array
-
-LEAST_DISTANCE = 1e-3
-"""Where x is zero, its unit is this share of the least distance that the data suggest."""
 
 
 class Point(NamedTuple):
@@ -35,25 +32,28 @@ class WorkingForm:
         The user's own matrix, and the sizes of its entries.
     row_sums : ndarray
         Those of `absolute`.
-    inequalities : Algebra
+    cones : Algebra
         The cones without the equations, which are the same in both problems.
     scales : ndarray
         The factors that equilibrate the user's columns and rows.
+    curvature : ndarray
+        The diagonal of the equilibrated P. It is zero if there is no P.
     system : NewtonSystem
     """
 
     def __init__(self, problem: Problem, system: str) -> None:
         P = None if problem.P is None else dense_or_sparse(problem.P)
-        self.matrix = working = KKTMatrix(P, dense_or_sparse(problem.A))
+        self.matrix = KKTMatrix(P, dense_or_sparse(problem.A))
         self.absolute = self.matrix.absolute()
         self.row_sums = self.absolute.times(np.ones(sum(problem.A.shape)))
+        self.cones = Algebra(problem.cones).without_equations()
         self._dual = _Dual.of(problem, self.matrix.A)
-        if self._dual:
-            working = KKTMatrix(None, self._dual.A)
-        algebra = Algebra(self._dual.cones if self._dual else problem.cones)
-        self._factors = equilibrate(P, working.A, algebra)
-        self.system = NewtonSystem(working.scaled(self._factors), algebra, system)
-        self.inequalities = self.system.inequalities
+        working = KKTMatrix(None, self._dual.A) if self._dual else self.matrix
+        n = working.A.shape[1]
+        curvature = np.zeros(n) if P is None else np.abs(P.diagonal())
+        self._factors = equilibrate(curvature, working.A, self.cones)
+        self.curvature = curvature * self._factors[:n] * self._factors[:n]
+        self.system = NewtonSystem(working, self._factors, self.cones, system)
         self._cone_factors = self._factors[self.system.free :]
         self.scales = self._dual.scales(self._factors) if self._dual else self._factors
 
@@ -62,21 +62,6 @@ class WorkingForm:
         if self._dual:
             b, c = self._dual.data(b, c)
         return self._factors * np.concatenate((c, -b))
-
-    def units_at(self, z: Array, data: Array) -> tuple[float, float]:
-        """Return the sizes against which s and y count as small, at a working solution z.
-
-        They are those of x and of the objective's gradient. Those of s and y themselves would
-        mislead: a loose bound makes s huge, and either may be nothing but error.
-        """
-        n, P = self.system.n, self.system.matrix.P
-        curvature, slope = 0.0 if P is None else rms(P.diagonal()), rms(data[:n])
-        distances = np.abs(data[n:][data[n:] != 0])
-        if curvature and slope:
-            distances = np.append(distances, slope / curvature)
-        nearest = distances.item(distances.argmin()) if distances.size else 1.0
-        primal = max(rms(z[:n]), LEAST_DISTANCE * nearest)
-        return primal, max(rms(z[n:]), slope, curvature * primal) or 1.0
 
     def inward(self, point: Point) -> Point:
         """Return a point of the user's problem as one of the working problem."""
@@ -112,7 +97,6 @@ class _Dual:
                 (values[kept], (place[columns[kept]], rows[kept])), shape=(n, zero)
             )
         self.A = scaled(dense_or_sparse(equations), self._factors, np.ones(zero))
-        self.cones = Cones(self._free.size, problem.cones.nonneg, problem.cones.soc)
 
     @classmethod
     def of(cls, problem: Problem, A: Any) -> "_Dual | None":
