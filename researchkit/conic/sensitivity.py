@@ -8,7 +8,6 @@ which is the Newton system at the solution. It is symmetric, so the adjoint solv
 """
 
 import warnings
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,10 +99,8 @@ def derivative(problem: Problem, result: Result) -> "Derivative":
     array([-0.128,  0.096])
     """
     require_problem(problem)
-    if not isinstance(result, Mapping) or not {"status", "x", "y", "gap"} <= result.keys():
-        raise TypeError(
-            f"result must be a Result of conic.solve, not this {type(result).__name__}."
-        )
+    if not isinstance(result, Result) or "gap" not in result:
+        raise TypeError("result must be a Result that conic.solve or a conic.Solver returned.")
     if not result.success:
         raise ValueError(
             f"result must be a success, but its status is {result.status.name}. "

@@ -95,9 +95,10 @@ def solve(
       1 + the objective's size. That size is taken with or without the offset, whichever is less,
       but is at least a thousandth of the latter.
 
-    Where the data suggest a size below 1, it takes the place of the 1. A sum of large terms cannot
-    be exact, so 1e-5 of its terms' sizes is added to its divisor, up to the size that the data
-    suggest. The rows of a second-order cone share their largest divisor.
+    Where the data suggest a size below 1, it takes the place of the 1; a column with a large entry
+    of Px may keep up to that entry. A sum of large terms cannot be exact, so 1e-5 of its terms'
+    sizes is added to its divisor, up to the size that the data suggest. The rows of a second-order
+    cone share their largest divisor.
 
     Small violations of nearly dependent rows can add up. So a point that passes is also searched
     for a proof that it is more than 10 `tol`, relative to its size, from any feasible point. If one

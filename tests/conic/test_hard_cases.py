@@ -180,3 +180,18 @@ def test_dependent_rows_may_disagree_by_less_than_tol(excess, P):
     rounded = conic.solve(Problem(c, A, b, Cones(14, 48), P))
     assert rounded.success
     assert rounded.fun == pytest.approx(exact.fun)
+
+
+@pytest.mark.parametrize("form", ["equations", "inequalities", "their dual"])
+@pytest.mark.parametrize("n", [1500, 5000])
+def test_a_fine_grid_is_neither_infeasible_nor_unbounded(form, n):
+    """The solution of u'' = −1 is n²/8 times the size of the right side."""
+    T, ones = sparse.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(n, n)), np.ones(n)
+    problem = {
+        "equations": Problem(0 * ones, T, -ones / n**2, Cones(n), sparse.eye(n)),
+        "inequalities": Problem(ones, T, -ones / n**2, Cones(0, n)),
+        "their dual": Problem(-ones, -T, ones / n**2, Cones(0, n)),
+    }[form]
+    result, i = conic.solve(problem), np.arange(1, n + 1)
+    assert result.success
+    assert result.x == pytest.approx(i * (n + 1 - i) / (2 * n**2), abs=1e-6)

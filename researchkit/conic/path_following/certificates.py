@@ -18,7 +18,11 @@ from researchkit.core.linalg import largest, norm
 from researchkit.core.result import Status
 
 ACCURACY = 1e-8
-"""A certificate rules out every solution up to 1/ACCURACY times the size that the data suggest."""
+"""A certificate rules out every solution whose entries add up to less than 1/ACCURACY times the
+size that the data suggest."""
+SINGULAR = 1e-9
+"""It must also be exact for a matrix that differs by this much. Otherwise a matrix that is merely
+ill-conditioned, as a fine grid's second differences are, would pass for a singular one."""
 ROUNDING = 1e-9
 """A sum that is below this share of its terms' sizes may be rounding, and proves nothing."""
 DEPENDENT, INDEPENDENT = 1e-7, 1e-2
@@ -55,7 +59,7 @@ class Certificates:
         y = self._outside(y)
         if not (gain := _gain(self._problem.b, y)):
             return {}
-        if largest(self._combined(y)) * self._violation <= ACCURACY * gain:
+        if _vanishes(self._combined(y), y / self._rows, gain, self._violation):
             return INFEASIBLE | {"y": y / gain, "fun": self._worst}
         return {}
 
@@ -66,9 +70,8 @@ class Certificates:
             return {}
         image = self._matrix.times(np.concatenate((x, np.zeros(self._rows.size))))
         Px, Ax = image[: self._n], image[self._n :]
-        outside = self._outside(Ax)
-        error = max(largest(self._rows * outside), largest(self._flatness * Px))
-        if error * largest(self._columns * c) <= ACCURACY * gain:
+        error = np.concatenate((self._rows * self._outside(Ax), self._flatness * Px))
+        if _vanishes(error, x / self._columns, gain, largest(self._columns * c)):
             s = np.append(np.zeros(self._zero), self._cones.project(-Ax[self._zero :] / gain))
             return UNBOUNDED | {"x": x / gain, "s": s, "fun": -self._worst}
         return {}
@@ -123,6 +126,11 @@ class Certificates:
             return np.zeros(self._n)
         lengths = np.sqrt(self._curvature * self._curvature.max())
         return self._columns / np.where(lengths > 0, lengths, np.inf)
+
+
+def _vanishes(error: Array, ray: Array, gain: float, size: float) -> bool:
+    """Tell whether the error of a ray is negligible, beside both its gain and its own length."""
+    return largest(error) * size <= ACCURACY * gain and norm(error) <= SINGULAR * norm(ray)
 
 
 def _gain(data: Array, ray: Array) -> float:

@@ -74,14 +74,16 @@ class OptimalityTest:
         residual = form.matrix.times(z) + self._data
         residual[free:] = cones.project(residual[free:])
 
-        sizes = self._sizes
+        Px, sizes = None if form.matrix.P is None else form.matrix.P @ x, self._sizes
         if z.dot(z) > self._small_z:
             sizes = sizes + np.minimum(TERMS * form.absolute.times(np.abs(z)), self._units)
             cones.level(sizes[free:])
+            if Px is not None:  # a solution may be far larger than the data suggest
+                np.maximum(sizes[:n], np.minimum(np.abs(Px), 1.0), out=sizes[:n])
         errors = np.abs(residual) / sizes
         dual, primal = greatest(errors[:n]), greatest(errors[n:])
 
-        curved = 0.0 if form.matrix.P is None else float(x.dot(form.matrix.P @ x))
+        curved = 0.0 if Px is None else float(x.dot(Px))
         linear = float(problem.c.dot(x))
         value = linear + curved / 2
         fun = value + problem.offset

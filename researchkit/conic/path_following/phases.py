@@ -26,8 +26,8 @@ EXHAUSTED = 1e-32
 NEAR = 0.1
 """With errors below this after a nearly full step, τ is not needed. Nor is it in a warm run."""
 FAR = 1e6
-"""After this growth, the iterate itself is tested as a certificate. That of a quadratic program
-nears one slowly, so the auxiliary problems are tried then too."""
+"""After this growth, the iterate itself is tested as a certificate. An objective can keep it
+from becoming one, so the auxiliary problems are tried then too."""
 MOST_AUXILIARY = 50
 """Iterations for each auxiliary problem. More would prove harder cases, and delay the others."""
 EXHAUSTED_GAP = 1e-16
@@ -38,7 +38,7 @@ RUNNING_OFF = 0.5
 """Certificates are tested after a step that leaves τ below this. A test costs most of a step."""
 NEGLIGIBLE, AMPLIFIED = 1e-11, 10
 """A point that passes the test with violations above the first must also not be provably further
-than the second times tol from the feasible set. Trying that proof costs a quarter of a step."""
+than the second times tol from the feasible set. Trying that proof costs a linear solve."""
 NEARLY_OPTIMAL, REFUTED = 1e-5, 100
 """A point with errors below the first replaces an earlier, better one if its objective is higher
 by the second times its error. The earlier one then owed its low value to its violations."""
@@ -126,7 +126,7 @@ class Phases:
             latest = yield from self._step("cold", path, hold, homogeneous=not near)
             if not headway.note(latest) and near:
                 near_below = 0.0  # without interior points, there is no path unless τ is free
-            if path.growth > FAR and self._problem.P is not None:
+            if path.growth > FAR:
                 yield from self._search()
 
     def _holds(self, path: Path, latest: Candidate) -> bool:
@@ -164,7 +164,7 @@ class Phases:
             latest = self._measure(np.append(z[:n], 0 * self._problem.b))
             yield self._row(phase, path, latest)
             found_point = self._feasible and not was_feasible
-            if self._verdict or found_point or path.smoothing_gap < EXHAUSTED_GAP * first_gap:
+            if self._verdict or found_point or path.smoothing_gap <= EXHAUSTED_GAP * first_gap:
                 return
 
     def _step(self, phase: str, path: Path, hold: bool, homogeneous: bool) -> Stage[Candidate]:

@@ -34,9 +34,9 @@ NEARLY_FULL = 0.9
 """A step of this length needs little smoothing after it."""
 STEP_ACCURACY, FINAL_ACCURACY = 1e-4, 1e-8
 """The relative residuals to which the directions are refined. Each refinement costs a solve."""
-LARGEST_SKEW = 100
-"""The imbalance counts as at most this many times that of x and y, since the units also weigh the
-system's two shifts. It has no lower limit, as the multipliers may have to grow a long way."""
+LEAST_SKEW, LARGEST_SKEW = 1e-3, 100
+"""The imbalance stays within these multiples of that of x and y, since the units also weigh the
+system's two shifts. The lower limit is wide, as the multipliers may have to grow a long way."""
 
 
 class Path:
@@ -142,7 +142,9 @@ class Path:
         change, z, n = predictor.change, self._at.z, self._system.n
         ratio = max(rms(z[:n]), self.mu) / (max(rms(z[n:]), self.mu) or 1.0)
         primal, dual = rms(change[z.size :]), rms(change[self._system.free : z.size])
-        return min(primal / dual, ratio * LARGEST_SKEW) if primal > 0 and dual > 0 else ratio
+        if primal > 0 and dual > 0:
+            return min(max(primal / dual, ratio * LEAST_SKEW), ratio * LARGEST_SKEW)
+        return ratio
 
     def _rebalance(self) -> None:
         """Move the units towards those in which Newton's step changes s and y equally."""
