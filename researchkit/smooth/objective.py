@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from researchkit.core.checks import Array, as_bounds, as_scale
 from researchkit.core.differences import EPSILON, Box
+from researchkit.core.noise import measure_noise
 from researchkit.core.objective import Gradient, Objective, Point
 from researchkit.smooth.differences.adaptive import AdaptiveDifferences
 from researchkit.smooth.differences.equilibration import equilibrate
-from researchkit.smooth.differences.noise import measure_noise
 
 _ROUGH_BEND = 1e-9  # relative to fun: local unless its offset is huge, and clear even in float32
 

@@ -14,15 +14,15 @@ import numpy as np
 
 from researchkit.core.checks import Array
 from researchkit.core.differences import EPSILON, Box, forward_differences
-from researchkit.smooth.differences.axis import LEAST_GRAINS, RUNG, Axis, Goal
-from researchkit.smooth.differences.equilibration import equilibrate
-from researchkit.smooth.differences.noise import (
+from researchkit.core.noise import (
     ALIKE,
     Function,
     find_roughness,
     length,
     measure_noise,
 )
+from researchkit.smooth.differences.axis import LEAST_GRAINS, RUNG, Axis, Goal
+from researchkit.smooth.differences.equilibration import equilibrate
 
 # The bend over a step, in units of the noise. More would be clearer, but less local. A very noisy
 # function has no room for so much, and gets as little as the second figure.

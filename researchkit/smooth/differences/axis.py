@@ -7,7 +7,7 @@ import numpy as np
 
 from researchkit.core.checks import Array
 from researchkit.core.differences import EPSILON, Box
-from researchkit.smooth.differences.noise import Function, length
+from researchkit.core.noise import Function, length
 
 LEAST_GRAINS = 16  # the shortest step, in spacings of the floats at x
 RUNG = 4.0  # the ratio of the two steps of an extrapolated difference

@@ -12,8 +12,8 @@ import numpy as np
 from researchkit.core.checks import Array
 from researchkit.core.differences import EPSILON, Box
 from researchkit.core.linalg import largest, norm
+from researchkit.core.noise import ALIKE, Function, measure_noise
 from researchkit.smooth.differences.adaptive import AdaptiveDifferences, stepped_differences
-from researchkit.smooth.differences.noise import ALIKE, Function, measure_noise
 from researchkit.smooth.least_squares.linear_model import LinearModel
 
 _FORWARD_STEP, _CENTRAL_STEP = EPSILON**0.5, 2.0**-11  # relative to a parameter's size

@@ -27,16 +27,20 @@ def length(value: Any) -> float:
     return abs(value) if isinstance(value, float) else float(norm(np.ravel(value)))
 
 
+def zigzag(reach: Array) -> Array:
+    """Return the direction of the line that `measure_noise` takes: every third entry is negated."""
+    return np.where(np.arange(reach.size) % 3 == 1, -reach, reach)
+
+
 def measure_noise(fun: Function, x: Array, value: Any, reach: Array, box: Box) -> float:
     """Return the standard deviation about a cubic, on a line from x − reach to x + reach.
 
     `value` is ``fun(x)``. It takes nine calls, and more if the line is too short to change `fun`.
     """
     rounding = EPSILON * length(value) / 2
-    signs = np.where(np.arange(x.size) % 3 == 1, -1.0, 1.0)
 
     def responds(reach: Array) -> bool:
-        centre, stride = _line(x, signs * reach, box)
+        centre, stride = _line(x, zigzag(reach), box)
         return length(fun(np.clip(centre + _REACH * stride, *box)) - value) != 0
 
     widenings = 0
@@ -46,7 +50,7 @@ def measure_noise(fun: Function, x: Array, value: Any, reach: Array, box: Box) -
             return rounding
     if widenings and responds(reach / _WIDENING**0.5):  # too long a line would see curvature
         reach = reach / _WIDENING**0.5
-    centre, stride = _line(x, signs * reach, box)
+    centre, stride = _line(x, zigzag(reach), box)
     changes = np.array([fun(np.clip(centre + place * stride, *box)) - value for place in _PLACES])
     finite = np.isfinite(changes.reshape(len(_PLACES), -1)).all(axis=1)
     if (freedom := finite.sum() - _DEGREE - 1) < 1:
