@@ -77,3 +77,28 @@ def test_kriging_doubts_the_unseen_stretch_of_the_variable_that_ripples():
     assert model.objectives(model.predict(points)[0]) == pytest.approx(outputs, abs=0.01)
     rippling, straight = model.predict(np.array([(0.5, 0.9, 0.3), (0.5, 0.3, 0.9)]))[1][:, 1]
     assert rippling > 10 * straight
+
+
+def test_cross_validation_is_the_error_of_refitting_without_each_point():
+    points = np.random.default_rng(0).random((20, 2))
+    outputs = np.column_stack([np.sin(5 * points).sum(axis=1), np.exp(points.prod(axis=1))])
+    lengths, errors = likeliest_lengths(points, outputs), []
+    for k in range(8):
+        model = Kriging(np.delete(points, k, axis=0), np.delete(outputs, k, axis=0), lengths)
+        errors.append(model.objectives(model.predict(points[k : k + 1])[0])[0] - outputs[k])
+    guessed = outputs[:8] - np.median(outputs[:8], axis=0)
+    expected = np.abs(errors).sum(axis=0) / np.abs(guessed).sum(axis=0)
+    assert Kriging(points, outputs, lengths).cross_validation(8) == pytest.approx(
+        expected, rel=0.02
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_only_a_model_that_predicts_may_leap_and_once_in_a_batch(seed):
+    def origins(fun):
+        return pareto.front(fun, [(0, 1)] * 4, 48, seed, batch_size=8).history.origin
+
+    noise = origins(lambda x: np.sin([9001 * x.sum(), 7001 * x.prod()]))
+    rippled = origins(lambda x: (x[0], x[1:].sum() - x[0] * (1 + np.sin(20 * x[0]))))
+    assert "leap" not in set(noise)
+    assert (rippled == "leap").groupby(rippled.index // 8).sum().max() == 1

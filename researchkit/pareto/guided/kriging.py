@@ -20,9 +20,6 @@ TREND = 10.0
 # its logarithm has this deviation. A wider one singles out a variable sooner, and by chance.
 TYPICAL_LENGTH, LENGTH_SPREAD = 0.5, 2.5
 FIT_STEPS = 15
-# Values more than so many interquartile ranges above the upper quartile are cut down to that, lest
-# a penalty value set the model's scale.
-OUTLIER = 3.0
 
 
 class Kriging:
@@ -53,6 +50,20 @@ class Kriging:
             means.append(weights.T @ whitened)
             deviations.append(np.sqrt(np.outer(unexplained, variance)))
         return np.hstack(means), np.hstack(deviations), cdist(points, self._points).min(axis=1)
+
+    def cross_validation(self, count: int) -> Array:
+        """Return the error in f and in g at the first `count` points, each left out in turn.
+
+        It is given as a share of the error of guessing their median, so 1 means no skill.
+        """
+        shares = []
+        for factor, whitened, _ in self._fits[:2]:
+            inverse = cho_solve((factor, True), np.eye(len(factor)), check_finite=False)
+            values = factor @ whitened[:, 0]
+            errors = (inverse @ values / inverse.diagonal())[:count]
+            guessed = values[:count] - np.median(values[:count])
+            shares.append(np.abs(errors).sum() / np.abs(guessed).sum())
+        return np.array(shares)
 
     def objectives(self, modelled: Array) -> Array:
         """Turn modelled objectives (..., 2) into real ones."""
@@ -122,9 +133,6 @@ def _groups(outputs: Array) -> list[Array]:
 
 
 def _standardised(outputs: Array) -> tuple[Array, Array, Array]:
-    lower, upper = np.quantile(outputs, [0.25, 0.75], axis=0)
-    cut = np.minimum(outputs, np.where(upper > lower, upper + OUTLIER * (upper - lower), np.inf))
-    cut[:, 2:] = np.where(outputs[:, 2:] > 0, np.abs(cut[:, 2:]), cut[:, 2:])  # still violated
-    mean, spread = cut.mean(axis=0), np.ptp(cut, axis=0)
+    mean, spread = outputs.mean(axis=0), np.ptp(outputs, axis=0)
     spread = np.where(spread > 0, spread, 1e-9 * np.maximum(np.abs(mean), 1e-290))
-    return np.nan_to_num((cut - mean) / spread, posinf=0, neginf=0), mean, spread
+    return np.nan_to_num((outputs - mean) / spread, posinf=0, neginf=0), mean, spread

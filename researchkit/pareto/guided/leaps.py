@@ -2,6 +2,10 @@
 
 Local steps measure gains against the front that they have, so a small piece looks like the whole
 world. A leap measures them against the spread of the first sample, and counts only a clear lead.
+
+A leap is wasted where the model cannot predict far from its data, as on a rugged function. So the
+model must first pass a cross-validation. Until it does, leaps draw no random number, and the search
+takes the very steps that it would take without them.
 """
 
 import numpy as np
@@ -26,9 +30,11 @@ PAUSE, BACKING_OFF = 3.0, 1.5
 DEVIATIONS, MARGIN = 4.0, 1.0
 # A leap must lead the front by this share of the scales. Less would leave it polishing too.
 LEAD = 0.015
-# It must also promise this share of what local steps have been gaining.
-BAR = 0.3
-# The length scales are fitted again whenever the data have grown by this factor.
+# The model must predict f or g at the first sample's points, each left out in turn, with less than
+# this share of the error of a constant guess. One objective is enough to aim at a gap in the front.
+# A larger share lets a model through by luck; a smaller one delays leaps that would gain.
+LARGEST_ERROR = 0.4
+# The length scales are fitted and validated again whenever the data have grown by this factor.
 REFIT = 1.15
 # The candidates are so many front points with some variables redrawn. The best is then varied at
 # these scales, as shares of the box.
@@ -44,15 +50,20 @@ class Leaps:
         self._pause, self._last = PAUSE, sample + FIRST_PAUSE - PAUSE
         self._fitted = 0
         self._lengths = np.empty(0)
+        self._validated = False
 
-    def choose(self, moves: Moves, values: Array, local_yield: float) -> Choice | None:
-        """Return a leap beyond the front `values`, if one is due and promises enough."""
+    def choose(self, moves: Moves, values: Array) -> Choice | None:
+        """Return a leap beyond the front `values`, if one is due and promises a gain."""
         archive, asked = moves.archive, moves.archive.count + len(moves.pending)
         if asked < self._last + self._pause or len(archive.usable) >= LAST_LEAP:
             return None
         points, outputs = archive.points[archive.usable], archive.outputs[archive.usable]
         if len(points) >= REFIT * self._fitted:
             self._lengths, self._fitted = likeliest_lengths(points, outputs), len(points)
+            errors = Kriging(points, outputs, self._lengths).cross_validation(self._sample)
+            self._validated = bool((errors < LARGEST_ERROR).any())
+        if not self._validated:
+            return None
         infill = Infill(
             moves.box,
             Kriging(points, outputs, self._lengths),
@@ -65,7 +76,7 @@ class Leaps:
             moves.rng,
         )
         choice = _best(infill, archive.points[archive.front])
-        if not choice.score > BAR * local_yield:
+        if not choice.score > 0:
             return None
         self._last = asked
         return choice

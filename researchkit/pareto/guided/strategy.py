@@ -15,7 +15,7 @@ from researchkit.pareto.dominance import nondominated
 from researchkit.pareto.guided.archive import Archive
 from researchkit.pareto.guided.infill import clearance
 from researchkit.pareto.guided.lattice import snapped
-from researchkit.pareto.guided.leaps import LAST_LEAP, Leaps
+from researchkit.pareto.guided.leaps import Leaps
 from researchkit.pareto.guided.moves import Moves
 from researchkit.pareto.guided.staircase import Staircase
 
@@ -31,6 +31,9 @@ END_REACH, EXPLORING_REACH = 10.0, 100.0
 END_GAPS = 4.0
 # The weight that a point's record keeps at each new step from it. Less leaves a bad point sooner.
 MEMORY = 0.6
+# At each evaluation, the two ends of the front regain this share of their lost trust, so that a
+# long run tries again to extend them.
+FORGIVENESS = 0.01
 # A trust radius grows by the first factor after a gain, and shrinks by the second after none.
 GROWTH, SHRINKAGE = 2.0, 0.7
 # Each pending step from a point multiplies its priority by this. Less spreads a batch wider.
@@ -42,7 +45,7 @@ LOCAL_WEIGHT, EXPLORING_WEIGHT, GAIN_CAP = 0.1, 0.05, 0.05
 # count of evaluations: (counts, shares).
 LEAST_EXPLORING = (80, 160), (0.1, 0.25)
 MOST_EXPLORING = 0.5
-# The share of exploring moves that survey the box, once leaps have ended. The others are mutations.
+# The share of exploring moves that survey the box. The others are mutations.
 SURVEYS = 0.2
 # A check lies this share of the way from one design that worked to another.
 CHECK_STEP = 0.01
@@ -135,6 +138,8 @@ class Strategy:
             surprise = min(gain, GAIN_CAP) - self._exploring_yield
             self._exploring_yield += EXPLORING_WEIGHT * surprise
         self._open_record(trust, stride, momentum)
+        ends = np.append(self.archive.front[:1], self.archive.front[-1:])
+        self._trust[ends] += FORGIVENESS * (1 - self._trust[ends])
 
     def _judge_step(self, anchor: int, promise: float, gain: float) -> tuple[float, float, float]:
         """Update the anchor's trust, stride and gain, and return those of the new point."""
@@ -176,18 +181,18 @@ class Strategy:
         return due
 
     def _leap(self, pending: list[Proposal], running: Array) -> Proposal | None:
-        if not len(self.archive.front):
+        """Return a leap, if one is due. Each waits for the last, whose outcome sets the pause."""
+        if not len(self.archive.front) or any(other.origin == "leap" for other in pending):
             return None
         moves = Moves(self.box, self.archive, None, running, self._rng)
-        choice = self.leaps.choose(moves, self._expected_front(pending), self._local_yield)
+        choice = self.leaps.choose(moves, self._expected_front(pending))
         return Proposal(choice.point, "leap", predicted=choice.predicted) if choice else None
 
     def _explore(self, pending: list[Proposal], running: Array) -> Proposal:
         moves = Moves(
             self.box, self.archive, self._staircase(pending, EXPLORING_REACH), running, self._rng
         )
-        leaping = len(self.archive.usable) < LAST_LEAP
-        if moves.staircase is None or (self._rng.random() < SURVEYS and not leaping):
+        if self._rng.random() < SURVEYS or moves.staircase is None:
             return Proposal(moves.survey().point, "survey")
         return Proposal(moves.mutation().point, "mutation")
 
