@@ -95,7 +95,8 @@ def require_symmetric(name: str, matrix: Any) -> None:
     """Refuse a dense or sparse matrix that is not symmetric to single precision."""
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} must be square, but it has shape {matrix.shape}.")
-    if matrix.shape[0] and (gap := abs(matrix - matrix.T).max()) > 1e-6 * abs(matrix).max():
+    gap = abs(matrix - matrix.T).max() if matrix.shape[0] else 0.0
+    if gap and gap > 1e-6 * abs(matrix).max():
         raise ValueError(
             f"{name} must be symmetric, but it differs from its transpose by up to {gap:.3g}. "
             "Pass the whole matrix, not one triangle."

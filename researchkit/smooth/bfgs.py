@@ -2,8 +2,9 @@
 
 They depart from `researchkit.published.smooth.bfgs` in the search, in updating the matrix in place,
 and in its size. The first matrix is fitted to the first step, and BFGS and DFP resize it when the
-steps show it to be wrong. With ``hess_inv0=1, line_search=FletcherLemarechal()`` they take the
-slides' steps, but for the last few, which confirm the minimum unless `tol` is given.
+steps show it to be wrong. These two also use the function's values to learn the curvature at the
+end of each step. With ``hess_inv0=1, line_search=FletcherLemarechal()`` they take the slides'
+steps, but for the last few, which confirm the minimum unless `tol` is given.
 """
 
 from collections.abc import Callable
@@ -64,7 +65,8 @@ def bfgs(
         Keep this many pairs of vectors (10 is usual) in place of an n-by-n matrix.
     hess_inv0 : array_like, optional
         The first inverse Hessian: a positive definite matrix, a diagonal or a number. Give an
-        earlier result's `hess_inv` to continue from it, or 1 for the slides' method.
+        earlier result's `hess_inv` to continue from it, or 1 for the slides' method. The
+        default is fitted to the first step.
     line_search : callable
         A `WolfeSearch`, a `FletcherLemarechal`, `exact_search`, or your own
         ``search(line, first) -> step``.
@@ -93,6 +95,28 @@ def bfgs(
         With the gradient `jac`, the count `njev`, and `hess_inv`: an array, or with `memory` a
         `LinearOperator`. The history has ``fun``, ``gradient_norm``, ``step`` and ``nfev``.
         Ctrl-C or an exception passes through, with the result so far as its attribute `result`.
+
+    Notes
+    -----
+    When the steps become short or a search fails, the Hessian is measured, and Newton's steps are
+    taken from it. The default test is met if no way off a saddle or a plateau leads lower, and
+
+    - Newton's step is below 1e-10 of the distance that each variable has come; or
+    - three such steps move x by under 1e-4 of it, and each promises at most half the fall of the
+      last, as at a singular minimum; or
+    - the promised fall is within ten times the measured noise in `fun`; or
+    - next to nothing is left to gain, as on separable data. That is 1e-20 of the fall so far, or
+      1e-12 of it after 100 iterations that gained no more. The fall so far counts as 1 at most.
+
+    This usually costs n gradients and two steps, or without `jac` about n² + 30n + 50 calls. With
+    `jac` and over 30 variables, each Newton step takes at most 30 gradients instead. Only strong
+    negative curvature is then found, and no plateau or very narrow valley. Without `jac` that limit
+    is 300 variables, and 30 for valleys.
+
+    The variables' scales are measured if the slopes at the start differ by more than 1e3, and again
+    when a run is stuck. Without `jac`, a gradient takes n calls until near the end, and then 4n;
+    its estimated error counts against `tol`. A run is ``UNBOUNDED`` once `fun` has kept falling
+    while x grew 1e20-fold, or `fun` 1e50-fold.
 
     Examples
     --------

@@ -1,7 +1,8 @@
 """Descent along the gradient (slides 13 to 16), or along a direction of the reader's own.
 
 `steepest_descent` departs from its listing in the search, which starts from the step that suited
-the curvature met in the last iteration.
+the curvature met in the last iteration. Both functions take only their own steps. So they can stop
+at a saddle, and their default test allows a Newton step of 1e-7, where that of `bfgs` allows 1e-10.
 """
 
 from collections.abc import Callable

@@ -1,8 +1,9 @@
 """Newton's method: with a line search (slides 20 to 25), and local (slides 7 to 11).
 
 `newton` departs from `researchkit.published.smooth.newton` in the search, in reversing negative
-eigenvalues where the slides shift them all, and in leaving saddles. `local_newton` takes the
-listing's steps, but halves one that meets NaN or infinity.
+eigenvalues where the slides shift them all, in leaping ahead where its steps shrink only slowly,
+and in leaving saddles. `local_newton` takes the listing's steps, but halves one that meets NaN or
+infinity.
 """
 
 from collections.abc import Callable
@@ -43,7 +44,11 @@ def newton(
 ) -> Result:
     """Minimise by Newton's method with a line search, from any start (slide 23).
 
-    Where the gradient vanishes it looks at the curvature, and so leaves maxima and saddles.
+    Where the gradient vanishes it looks at the curvature, and so leaves maxima and saddles. With
+    `hess`, the default test (see `bfgs`) costs next to nothing.
+
+    Steps come from conjugate gradients for an operator, and for an indefinite sparse Hessian of
+    order over 300. The search for negative curvature then stops after 200 products.
 
     Parameters
     ----------
@@ -53,7 +58,8 @@ def newton(
         As for `bfgs`.
     hess : callable, optional
         ``hess(x, *args)`` gives a dense or sparse symmetric matrix, or a `LinearOperator`. Without
-        it and `hessp`, finite differences are used.
+        it and `hessp`, finite differences are used. They are too inexact for a very
+        ill-conditioned problem, such as a polynomial in the year: prefer `bfgs` there.
     hessp : callable, optional
         ``hessp(x, vector, *args)`` gives the Hessian's product with a vector. Steps then come from
         conjugate gradients, in O(n) memory.

@@ -245,3 +245,89 @@ def test_scales_are_found_where_both_x_and_the_function_are_zero(n):
     result = smooth.bfgs(both, np.zeros(n), jac=True, memory=10)
     assert_allclose(result.x / unit, np.linalg.solve(Q, np.ones(n)), rtol=1e-6)
     assert result.nfev < 200
+
+
+@pytest.mark.parametrize("method", [smooth.bfgs, smooth.newton])
+@pytest.mark.parametrize("with_jac", [True, False])
+def test_a_rate_that_has_run_onto_a_plateau_is_taken_back(method, with_jac):
+    t = np.array([1.0, 2, 3, 5, 7, 10])
+    y = 200 * (1 - np.exp(-0.5 * t))
+
+    def fun(p):
+        return np.sum((p[0] * (1 - np.exp(-p[1] * t)) - y) ** 2)
+
+    def jac(p):
+        decay = np.exp(-p[1] * t)
+        return 2 * np.array([1 - decay, p[0] * t * decay]) @ (p[0] * (1 - decay) - y)
+
+    result = method(fun, [1, 1], jac=jac if with_jac else None)
+    assert result.success
+    assert_allclose(result.x, (200, 0.5), rtol=1e-6)
+
+
+def test_many_variables_leave_a_maximum_at_the_start():
+    root = np.random.default_rng(0).normal(size=(45, 45))
+    A = root @ root.T
+    result = smooth.bfgs(
+        lambda x: np.sum((np.outer(x, x) - A) ** 2),
+        np.zeros(45),
+        jac=lambda x: 4 * (np.outer(x, x) - A) @ x,
+    )
+    assert result.success
+    assert result.x @ result.x == pytest.approx(np.linalg.eigvalsh(A)[-1])
+
+
+@pytest.mark.parametrize("units", [(1, 1), (1e-7, 1e2), (1e6, 1e-8)])
+def test_a_saddle_where_fun_is_zero_is_not_taken_for_an_exact_fit(units):
+    def both(x):
+        u, v = x / units
+        return u * u - v * v + v**4, np.array([2 * u, 4 * v**3 - 2 * v]) / units
+
+    result = smooth.bfgs(both, [units[0], 0], jac=True)
+    assert result.success
+    assert result.fun == pytest.approx(-0.25)
+
+
+def test_a_redundant_parameter_does_not_drift_off_after_rounding_errors():
+    rng = np.random.default_rng(2)
+    X = np.c_[np.ones(60), rng.normal(50, 10, 60)]
+    labels = np.eye(3)[rng.integers(0, 3, 60)]
+
+    def softmax_loss(w):
+        scores = X @ w.reshape(2, 3)
+        return np.sum(np.log(np.exp(scores - scores[:, :1]).sum(axis=1)) + scores[:, 0]) - np.sum(
+            scores * labels
+        )
+
+    result = smooth.bfgs(softmax_loss, np.zeros(6))
+    assert result.success
+    assert np.abs(result.x).max() < 1e3
+
+
+@pytest.mark.parametrize("level", [0, 1])
+def test_a_minimum_at_the_origin_costs_no_more_than_one_beside_it(level):
+    def run(centre):
+        def both(x):
+            return np.sum(weights * (1 - np.cos(x - centre))) + level, weights * np.sin(x - centre)
+
+        return smooth.bfgs(both, centre + np.linspace(-1, 0.8, 6), jac=True)
+
+    weights = np.arange(1, 7)
+    at_origin, beside = run(0.0), run(3.0)
+    assert at_origin.success
+    assert_allclose(at_origin.x, 0, atol=1e-8)
+    assert at_origin.nfev <= beside.nfev + 5
+
+
+@pytest.mark.parametrize("power", [4, 6])
+def test_newton_leaps_to_a_singular_minimum(power):
+    """Plain steps shrink the error by 1 - 1/(power - 1), and would need over 20 iterations."""
+    result = smooth.newton(
+        lambda x: np.sum((x - 1) ** power),
+        [3.0, -2.0],
+        jac=lambda x: power * (x - 1) ** (power - 1),
+        hess=lambda x: np.diag(power * (power - 1) * (x - 1) ** (power - 2)),
+    )
+    assert result.success
+    assert result.nit <= 6
+    assert_allclose(result.x, 1, atol=1e-4)

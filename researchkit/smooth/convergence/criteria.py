@@ -20,10 +20,9 @@ from researchkit.smooth.line_search.walk import Walk
 NEGLIGIBLE, SMALL, SHORT, LONG = 1e-10, 1e-7, 1e-5, 1e-4
 NOISES = 10.0  # a fall of this many times the noise is real
 
-# Some runs never settle in x: on separable data, say, or along a nearly level floor. They end once
-# the promise is the share `_SPENT` of the fall so far, or `_CREEPING` if `_STRETCH` iterations have
-# gained no more than that. The fall counts as 1 at most, since a far start can make it any size.
-_SPENT, _CREEPING, _STRETCH = 1e-26, 1e-12, 100
+# Along a nearly level floor a run can creep for ever. It may end once `_STRETCH` iterations have
+# gained less than this share of the fall so far, which counts as 1 at most.
+_CREEPING, _STRETCH = 1e-12, 100
 _LEAST_CURVATURE = 1e-5  # relative to each variable's own: less cannot be told from none
 
 
@@ -31,14 +30,15 @@ class Watch:
     """Says when the method's steps have become so slight that the point should be examined."""
 
     def __init__(self, walk: Walk, short: float) -> None:
-        self._walk, self._short, self._spent = walk, short, _SPENT
+        self._walk, self._short = walk, short
+        self._spent = 0.1  # the share of the slight fall at which a promise brings an examination
         self._iterations, self._earlier_value = 0, math.inf
         self._creeps = False
 
     @property
     def slight_fall(self) -> float:
         """A fall of the function that is not worth another step."""
-        return (_CREEPING if self._creeps else NOISES * _SPENT) * min(self._walk.fall, 1.0)
+        return _CREEPING * min(self._walk.fall, 1.0) if self._creeps else self._walk.slight_fall
 
     def is_due(self, proposal: Proposal) -> bool:
         """Judge the step that the method proposes in this iteration."""
@@ -46,11 +46,12 @@ class Watch:
         if self._note_iteration() or (objective.differenced and self._is_lost_in_error(proposal)):
             return True
         promise = _promise(walk, proposal)
-        if promise < self._spent * min(walk.fall, 1.0):
+        if promise > SHORT * walk.fall:
+            return False
+        if promise < self._spent * walk.slight_fall:
             self._spent /= 100
             return True
-        length = proposal.first_step * norm(proposal.vector)
-        if promise > SHORT * walk.fall or length > 10 * SHORT * norm(walk.scales.travel):
+        if proposal.first_step * norm(proposal.vector) > 10 * SHORT * norm(walk.scales.travel):
             return False  # which saves several passes over x
         return walk.share(proposal.first_step * proposal.vector) <= self._short
 
@@ -63,10 +64,8 @@ class Watch:
         self._iterations += 1
         self._creeps = False
         if self._iterations % _STRETCH == 0:
-            gain, self._earlier_value = (
-                self._earlier_value - self._walk.point.fun,
-                self._walk.point.fun,
-            )
+            gain = self._earlier_value - self._walk.point.fun
+            self._earlier_value = self._walk.point.fun
             self._creeps = gain < _CREEPING * min(self._walk.fall, 1.0)
         return self._creeps
 
@@ -77,7 +76,7 @@ class Watch:
 
 
 def _promise(walk: Walk, proposal: Proposal) -> float:
-    return abs(proposal.first_step * float(walk.gradient @ proposal.vector))
+    return abs(proposal.first_step * float(walk.gradient.dot(proposal.vector)))
 
 
 def noise_at(walk: Walk) -> float:
@@ -92,7 +91,8 @@ def noise_at(walk: Walk) -> float:
 def is_negligible(walk: Walk, system: NewtonSystem, newton: Array, slight_fall: float) -> bool:
     """Test Newton's step: it is very short, or it promises no more than rounding."""
     share, promise = walk.share(newton), -float(walk.gradient @ newton)
-    if promise <= max(NOISES * system.bend(np.spacing(np.abs(walk.point.x))), slight_fall):
+    rounding = np.nansum(system.bends(np.spacing(np.abs(walk.point.x))))
+    if promise <= max(NOISES * rounding, slight_fall):
         return True
     if walk.direction.takes_help:
         return share <= NEGLIGIBLE

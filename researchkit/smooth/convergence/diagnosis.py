@@ -68,7 +68,7 @@ class Horizon:
                 f"fun fell to {best.fun:.3g} as x grew to {largest(best.x):.3g}, so it seems to "
                 "have no minimum. Check its sign, or start elsewhere.",
             )
-        if not (far or largest(current.x) > self._farthest):
+        if not (far or (current is not best and largest(current.x) > self._farthest)):
             return None
         return _DIVERGED if current.fun > self._first else _LEVELS_OFF
 

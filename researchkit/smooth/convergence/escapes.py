@@ -1,4 +1,4 @@
-"""Two ways down from a point that looks like a minimum: off a saddle, and along a narrow valley."""
+"""Ways down from what looks like a minimum: off a saddle, off a plateau, along a narrow valley."""
 
 import math
 
@@ -9,6 +9,7 @@ from researchkit.core.linalg import largest
 from researchkit.core.objective import Point
 from researchkit.smooth.convergence.criteria import NOISES, noise_at
 from researchkit.smooth.differences.adaptive import MANY, AdaptiveDifferences
+from researchkit.smooth.differences.noise import measure_noise
 from researchkit.smooth.directions.newton_system import NewtonSystem
 from researchkit.smooth.line_search.walk import Step, Walk
 from researchkit.smooth.objective import SmoothObjective
@@ -16,21 +17,25 @@ from researchkit.smooth.objective import SmoothObjective
 _ESCAPE_SHARE = 0.1  # a step off a saddle must gain this share of the fall that is predicted
 _FIRST_REACH, _MOST_GROWTH = 1e4, 1e40  # of that step, in the survey's steps, and from there on
 
+_LEVEL = 1e-4  # a variable that bends fun by a smaller share, over all its way, may be on a plateau
+_CLEAR = 1e-6  # a change by this share of fun is no rounding, even in single precision
+_BISECTIONS = 8  # more would find a narrower edge, but a true minimum that is flat pays for them
+
 _FLAT = 1e-4  # an eigenvalue below this share of the largest is not known well enough
 _MOST_TURNS = 3  # of the axes; each finds the floor some six digits better
 _UNIT = 1e8  # of a new variable, in steps; a hundredth of it is the farthest look for a response
 
 
-def off_saddle(walk: Walk, vector: Array, bend: float) -> Step | None:
+def off_saddle(walk: Walk, vector: Array, bend: float, steps: Array) -> Step | None:
     """Follow a vector along which the function curves down by `bend`, if that really lowers it.
 
     It begins with the shortest step whose fall would be clear, and goes on while there is a fall.
+    `steps` are moves of the variables that are short, but long enough to show the curvature.
     """
-    walk.survey()
-    survey = walk.objective.differences
-    shortest = 1 / largest(vector / survey.steps)
-    first = min(max(NOISES * math.sqrt(survey.noise / bend), shortest), _FIRST_REACH * shortest)
-    least_fall = max(_ESCAPE_SHARE * bend * first**2 / 2, NOISES * survey.noise)
+    noise = noise_at(walk)
+    shortest = 1 / largest(vector / steps)
+    first = min(max(NOISES * math.sqrt(noise / bend), shortest), _FIRST_REACH * shortest)
+    least_fall = max(_ESCAPE_SHARE * bend * first**2 / 2, NOISES * noise)
     downhill = -vector if walk.gradient @ vector > 0 else vector
     for side in (downhill,) if walk.objective.box is None else (downhill, -downhill):
         line, length = walk.line(side), first
@@ -40,8 +45,31 @@ def off_saddle(walk: Walk, vector: Array, bend: float) -> Step | None:
             length
         ):
             length *= 4
-        if math.isfinite(line.slope(length)):
+        worthwhile = line.value(0) - line.value(length) > walk.slight_fall
+        if worthwhile and math.isfinite(line.slope(length)):
             return Step(line, length, {})
+    return None
+
+
+def off_plateau(walk: Walk, system: NewtonSystem) -> Step | None:
+    """Take back the variables that have run so far that they no longer matter, if that helps.
+
+    A rate of decay is the usual case: once it is far too large, the function is level in it. The
+    way back is bisected for the plateau's edge, where the function either falls or rises.
+    """
+    value, travel = walk.point.fun, walk.scales.travel
+    level = system.bends(travel) < _LEVEL * min(walk.fall, abs(value))
+    back = np.where(level, walk.start.x - walk.point.x, 0.0)
+    if system.is_operator or walk.has_vanished or not (back.any() and walk.direction.takes_help):
+        return None
+    line, clear = walk.line(back), max(NOISES * noise_at(walk), _CLEAR * abs(value))
+    on_plateau, beyond, length = 0.0, 1.0, 1.0
+    for _ in range(_BISECTIONS):
+        change = line.value(length) - value
+        if -math.inf < change < -clear and math.isfinite(line.slope(length)):
+            return Step(line, length, {})
+        on_plateau, beyond = (length, beyond) if abs(change) <= clear else (on_plateau, length)
+        length = (on_plateau + beyond) / 2
     return None
 
 
@@ -53,13 +81,19 @@ def along_valley(walk: Walk, system: NewtonSystem) -> Step | None:
     """
     if walk.objective.n > MANY or system.is_operator or not system.is_finite:
         return None
+    if walk.has_vanished or not walk.direction.takes_help:
+        return None
     vector = _turned_newton(walk.objective, walk.point, *system.matrix_and_axes())
     if vector is None:
         return None
     line = walk.line(vector)
     for length in (1.0, 0.25, 0.05):
-        if NOISES * noise_at(walk) < line.value(0) - line.value(length) < math.inf:
-            return Step(line, length, {}) if math.isfinite(line.slope(length)) else None
+        if NOISES * noise_at(walk) < (fall := line.value(0) - line.value(length)) < math.inf:
+            # Far along a level floor the rounding is larger, and must not pass for a fall.
+            there, survey = line.point(length), walk.objective.differences
+            noise = measure_noise(survey.fun, there.x, there.fun, survey.steps / 100, survey.box)
+            real = fall > NOISES * noise and math.isfinite(line.slope(length))
+            return Step(line, length, {}) if real else None
     return None
 
 

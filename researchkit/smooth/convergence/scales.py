@@ -40,7 +40,7 @@ class Scales:
         reach = 2 * float(abs(start.fun) / norm(gradient))  # to the foot of a parabola at 0
         common = min(1.0, largest(start.x) / 2 or 1.0, reach if reach > 0 else 1.0)
         common = 1.0 if common > _ORDINARY else common
-        self.unit = np.broadcast_to(_powers_of_two(common), objective.n)
+        self.unit = np.full(objective.n, _powers_of_two(common))
         if objective.x_scale is not None:
             self.unit = _powers_of_two(objective.x_scale)
         elif self._survey.surveyed or _are_unlike(gradient):
@@ -81,30 +81,33 @@ class Scales:
         distance = x - self._start.x
         np.maximum(self.travel, np.abs(distance, out=distance), out=self.travel)
 
-    def extents(self, x: Array) -> Array:
+    def extents(self, x: Array, local: float) -> Array:
         """Return the lengths against which a step counts as short: how far each variable has come.
 
         Unlike |x|, that ignores an offset. After a far start it would be too lax, so |x| caps it.
+        For a minimum at 0 that would be too strict, so the share `local` of the way always counts:
+        the part over which `fun` changed by its present size.
         """
         travel = self.travel / self.unit
         longest = travel.max()
-        radius = min(longest, largest(x / self.unit) or longest)
-        usual = np.quantile(travel[travel > 0], 0.5, method="lower") if longest > 0 else 0.0
+        radius = min(longest, max(largest(x / self.unit), local * longest) or longest)
+        usual = _quantile(travel[travel > 0], 0.5) if longest > 0 else 0.0
         least = np.minimum(_LEAST_SHARE * usual, self._sizes / self.unit)
         return np.minimum(np.maximum(travel, least), radius) * self.unit
 
-    def share(self, move: Array, x: Array) -> float:
-        """Return the largest share of its extent by which a variable moves, beyond rounding."""
-        beyond = np.abs(move) > 2 * np.spacing(np.abs(x))
-        return largest(move[beyond] / self.extents(x)[beyond])
+
+def _quantile(values: Array, share: float) -> float:
+    """NumPy's `quantile` would cost as much as a whole iteration on a small problem."""
+    rank = int(share * (values.size - 1))
+    return np.partition(values, rank)[rank]
 
 
 def _powers_of_two(lengths: Array | float) -> Array:
     """Scaling by these rounds nothing."""
-    return np.exp2(np.round(np.log2(lengths)))
+    return np.exp2(np.rint(np.log2(lengths)))
 
 
 def _are_unlike(gradient: Array) -> bool:
     """Among many slopes a few are small by chance, so the least tenth is left out."""
     slopes = np.abs(gradient[gradient != 0])
-    return bool(slopes.size and slopes.max() > _UNLIKE * np.quantile(slopes, 0.1, method="lower"))
+    return bool(slopes.size and slopes.max() > _UNLIKE * _quantile(slopes, 0.1))

@@ -44,8 +44,11 @@ class Direction:
         """Say where to search next, or why the run cannot go on."""
         raise NotImplementedError
 
-    def learn(self, move: Array, change: Array) -> None:
-        """Take note of an iteration: the move in x, and the change of the gradient."""
+    def learn(self, move: Array, change: Array, stiffening: float) -> None:
+        """Take note of an iteration: the move in x, and the change of the gradient.
+
+        These tell the mean curvature along the move. At its end it is `stiffening` times that.
+        """
 
     def begin(self, unit: Array) -> None:
         """Take the scales at the start."""

@@ -37,7 +37,7 @@ class Steepest(Direction):
             raise ValueError("preconditioner must be positive definite, but g'Dg ≤ 0.")
         return Proposal(direction, self._step or 1.0)
 
-    def learn(self, move: Array, change: Array) -> None:
+    def learn(self, move: Array, change: Array, stiffening: float) -> None:
         """Fit the step α for which αD best meets the secant equation."""
         step = (move @ change) / (change @ (change if self._D is None else self._D @ change))
         self._step = float(step) if 0 < step < np.inf else None

@@ -84,9 +84,9 @@ Rule = Callable[[DenseInverse, Array, Array, Array], None]
 
 def bfgs_rule(W: DenseInverse, d: Array, y: Array, Wy: Array) -> None:
     """Slide 28's update, multiplied out into one symmetric rank-2 term."""
-    curvature = d @ y
+    curvature = d.dot(y)  # on short vectors, much faster than @
     if curvature > 0:
-        W.add_product(d / curvature, (1 + y @ Wy / curvature) / 2 * d - Wy)
+        W.add_product(d / curvature, (1 + y.dot(Wy) / curvature) / 2 * d - Wy)
 
 
 def dfp_rule(W: DenseInverse, d: Array, y: Array, Wy: Array) -> None:

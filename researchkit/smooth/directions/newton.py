@@ -79,12 +79,20 @@ class ModifiedNewton(Direction):
         if solved is None:
             return NOT_FINITE
         direction, shift = solved
-        size = float(norm(point.x / self.unit))
-        size = size if 1 < size < _OFFSET and (self.unit == 1).all() else 1.0
-        # A modified model says little about length, so the last move is the guide.
-        reach = (2 * self._last_move or size) if shift else _LONGEST_MOVE * size
-        first_step = reach / max(reach, float(norm(direction / self.unit)))
+        length = float(norm(direction / self.unit))
+        if shift:  # a modified model says little about length, so the last move is the guide
+            reach = 2 * self._last_move or self._first_reach(point.x)
+        else:
+            reach = (
+                length if length <= _LONGEST_MOVE else _LONGEST_MOVE * self._first_reach(point.x)
+            )
+        first_step = reach / length if length > reach else 1.0
         return Proposal(direction, first_step, {"hessian_shift": shift})
+
+    def _first_reach(self, x: Array) -> float:
+        """Guess the distance to go: one scale, or the size of x if no scales were measured."""
+        size = float(norm(x / self.unit))
+        return size if 1 < size < _OFFSET and (self.unit == 1).all() else 1.0
 
     def _solve(self, H: Any, gradient: Array, free: Free) -> tuple[Array, float] | None:
         """Return the direction and the shift, or None if H is not finite."""
@@ -93,12 +101,14 @@ class ModifiedNewton(Direction):
                 require_dense_memory(len(gradient), len(gradient), copies=4)
             system = NewtonSystem(dense(H), free, np.ones(len(gradient)))
             return system.step(gradient, modification=self._modification)
+        if isinstance(H, np.ndarray):
+            return NewtonSystem(H, free, self.unit).step(gradient)
         slope = float(norm(gradient * self.unit))
         self._steepest = max(self._steepest, slope)
         accuracy = min(0.1, (slope / self._steepest) ** 0.5)  # enough for superlinear convergence
         return NewtonSystem(H, free, self.unit).step(gradient, accuracy=accuracy)
 
-    def learn(self, move: Array, change: Array) -> None:
+    def learn(self, move: Array, change: Array, stiffening: float) -> None:
         self._last_move = float(norm(move / self.unit))
 
     def rescale(self, unit: Array) -> None:

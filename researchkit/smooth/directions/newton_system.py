@@ -20,6 +20,9 @@ _BALANCE = 1e9  # the spread of the scaled diagonal beyond which the scales cann
 _LONGEST = 1e12  # step where the Hessian is 0
 _FAINT = 1e-9  # negative curvature below this share of the diagonal comes of a flat direction
 _ACCURACY = 1e-3  # of conjugate gradients, unless the caller asks for another
+# Products spent in the search for negative curvature. More would find fainter curvature, but every
+# successful run pays for them, and most dearly where each is a call of the gradient.
+_MOST_PROBES, _FEW_PROBES = 200, 10
 
 
 class NewtonSystem:
@@ -61,30 +64,34 @@ class NewtonSystem:
         """Test whether all the variables along which `gradient` slopes are among the free ones."""
         return np.count_nonzero(gradient[self._free]) == np.count_nonzero(gradient)
 
-    def is_balanced(self, judged: Any) -> bool:
-        """Test whether the `judged` variables bend the function comparably over their scales."""
-        if not (judged := judged[self._free]).any():
-            return True
+    def is_balanced(self, active: Any) -> bool:
+        """Test whether the variables bend the function comparably over their scales.
+
+        One that is not `active` has no slope for rounding to blur, so it may bend it less.
+        """
         if self.is_operator:
             signs = np.random.default_rng(0).uniform(-1, 1, (2, self._unit.size))
             bends = np.hypot(self._H @ signs[0], self._H @ signs[1])
         else:
             bends = self.diagonal()
-        return self.is_finite and bool(bends[judged].max() < _BALANCE * bends[judged].min())
+        least = bends[active[self._free]].min(initial=math.inf)
+        return self.is_finite and bool(bends.max(initial=0.0) < _BALANCE * least)
 
     def diagonal(self) -> Array:
         """Return the sizes of the scaled diagonal's entries, or zeros for an operator."""
         return np.zeros(self._unit.size) if self.is_operator else np.abs(self._H.diagonal())
 
-    def bend(self, move: Array) -> float:
-        """Return what the diagonal adds to the function over a move, or 0 if it is not known."""
-        return float(self.diagonal() @ (move[self._free] / self._unit) ** 2)
+    def bends(self, moves: Array) -> Array:
+        """Return what each variable's own curvature adds over its move: NaN if it is not free."""
+        bends = np.full(self._n, np.nan)
+        bends[self._free] = self.diagonal() * (moves[self._free] / self._unit) ** 2
+        return bends
 
     def step(
         self,
         gradient: Array,
         *,
-        ridge: Any = 0.0,
+        ridge: Array | None = None,
         accuracy: float = _ACCURACY,
         modification: Modification = absolute_eigenvalues,
     ) -> tuple[Array, float] | None:
@@ -95,20 +102,21 @@ class NewtonSystem:
         H, slopes = self._H, self._scaled(gradient)
         if not self.is_finite:
             return None
-        if not slopes.any():
+        if not (size := largest(slopes)):
             return np.zeros(self._n), 0.0
         if isinstance(H, np.ndarray):
-            if modification is absolute_eigenvalues and not (np.any(ridge) or H.any()):
-                flat = largest(slopes) / _LONGEST  # its own rule would depend on the units
+            H = H if ridge is None else H + np.diag(ridge)
+            if modification is absolute_eigenvalues and not np.count_nonzero(H):
+                flat = size / _LONGEST  # its own rule would depend on the units
                 return self._spread(-slopes / flat), flat
-            solved = modification(H + ridge * np.eye(len(H)) if np.any(ridge) else H, slopes)
+            solved = modification(H, slopes)
             return self._spread(solved[0]), solved[1]
-        if np.any(ridge):
-            added = sparse.diags_array(np.broadcast_to(ridge, slopes.shape))
+        if ridge is not None:
+            added = sparse.diags_array(ridge)
             H = H + (aslinearoperator(added) if self.is_operator else added)
         if not self.is_operator and (solve := cholesky_solver(H)):
             return self._spread(solve(-slopes)), 0.0
-        size = largest(slopes)  # which keeps the squares within range
+        # Dividing by the size keeps the squares within range.
         truncated = truncated_newton(H / size, slopes / size, accuracy, self._most_products)
         return truncated and (self._spread(truncated[0]), truncated[1] * size)
 
@@ -123,6 +131,8 @@ class NewtonSystem:
             vector = eigh(H, subset_by_index=(0, 0))[1][:, 0]
             if vector @ H @ vector > -_FAINT * (vector**2 @ np.abs(H.diagonal())):
                 return none, 0.0
-        elif (vector := probe_curvature(H)) is None:
+        elif (
+            vector := probe_curvature(H, _FEW_PROBES if self._most_products else _MOST_PROBES)
+        ) is None:
             return none, 0.0
         return self._spread(vector), float(vector @ (H @ vector))

@@ -1,5 +1,6 @@
 """The quasi-Newton direction −Wg, where W stands in for the inverse Hessian (slides 26 to 30)."""
 
+from collections import deque
 from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any
@@ -44,16 +45,18 @@ class DenseSecant(Direction):
     def propose(self, point: Point, gradient: Array, free: Free) -> Proposal:
         with self._threads():
             direction = -self._W.among(free, gradient * self.unit) * self.unit
-        if gradient @ direction > 0:  # SR1 has lost definiteness
+        if gradient.dot(direction) > 0:  # SR1 has lost definiteness
             direction = -direction
         first_step = first_move(point.x, direction, self.unit) if self._blank else 1.0
         return Proposal(direction, first_step)
 
-    def learn(self, move: Array, change: Array) -> None:
-        move, change = move / self.unit, change * self.unit
+    def learn(self, move: Array, change: Array, stiffening: float) -> None:
+        self._update(move / self.unit, change * self.unit)
+
+    def _update(self, move: Array, change: Array) -> None:
         with self._threads():
             Wy = self._W @ change
-            ratio = float((move @ change) / (change @ Wy))
+            ratio = float(move.dot(change) / change.dot(Wy))
             if 0 < ratio < np.inf and (self._blank or self._rescales_by(ratio)):
                 self._W.rescale(ratio)
                 Wy *= ratio
@@ -87,6 +90,8 @@ class TunedSecant(DenseSecant):
     A rank-2 update is quick to shrink a W that is too large, and slow to stretch one that is too
     small. So all of W is multiplied by d'y / y'Wy whenever that exceeds 1, and one of the first
     steps may widen it. The widening leaves Wy as it was for every y so far.
+
+    Each update teaches W the curvature at the end of the step, where the next one begins.
     """
 
     def __init__(self, n: int, rule: Rule) -> None:
@@ -94,6 +99,7 @@ class TunedSecant(DenseSecant):
         self._explored = ExploredSubspace(n)
         self._last_value = np.nan
         self._last_step: tuple[Array, Array] | None = None
+        self._stiffened: tuple[Array, Array, float] | None = None  # the last step, if it was
         self._steps = 0
         self._oversized = 0  # directions in which W is still far too large
 
@@ -111,9 +117,10 @@ class TunedSecant(DenseSecant):
         self._oversized = max(self._oversized - 1, 0)
         return proposal
 
-    def learn(self, move: Array, change: Array) -> None:
-        super().learn(move, change)
-        self._last_step = move / self.unit, change * self.unit
+    def learn(self, move: Array, change: Array, stiffening: float) -> None:
+        self._last_step = d, y = move / self.unit, change * self.unit
+        self._update(d, y if stiffening == 1 else stiffening * y)
+        self._stiffened = None if stiffening == 1 else (d, y, stiffening)
         self._steps += 1
 
     def _rescales_by(self, ratio: float) -> bool:
@@ -123,10 +130,20 @@ class TunedSecant(DenseSecant):
     def restart(self, unit: Array) -> None:
         super().restart(unit)
         self._explored, self._last_step, self._oversized = ExploredSubspace(len(unit)), None, 0
+        self._stiffened = None
+
+    def fields(self) -> dict[str, Any]:
+        if self._stiffened:  # users expect the plain secant equation, Wy = d
+            d, y, stiffening = self._stiffened
+            self._W.add_square((1 - 1 / stiffening) / float(d @ y), d)
+        return super().fields()
 
 
 class LimitedSecant(Direction):
-    """Keep W as the last `memory` pairs of vectors, on top of the squares of the scales."""
+    """Keep W as the last `memory` pairs of vectors, on top of the squares of the scales.
+
+    As in `TunedSecant`, a pair holds the curvature at the end of its step.
+    """
 
     needs_scales = True
 
@@ -134,6 +151,7 @@ class LimitedSecant(Direction):
         needed = 8.0 * n * (2 * memory + 12)
         require_memory(f"memory={memory} at n = {n:,}", needed, "Lower memory.")
         self._W = LimitedInverse(n, memory)
+        self._stiffenings: deque[float] = deque(maxlen=memory)  # by which each y was multiplied
 
     def propose(self, point: Point, gradient: Array, free: Free) -> Proposal:
         if self._W.pairs:
@@ -141,17 +159,30 @@ class LimitedSecant(Direction):
         direction = -gradient * self.unit * self.unit
         return Proposal(direction, first_move(point.x, direction, self.unit))
 
-    def learn(self, move: Array, change: Array) -> None:
-        curvature, scaled = move @ change, change if self._squares is None else change * self.unit
-        if 0 < (ratio := float(curvature / (scaled @ scaled))) < np.inf:
+    def learn(self, move: Array, change: Array, stiffening: float) -> None:
+        if stiffening != 1:
+            change *= stiffening
+        curvature, scaled = (
+            move.dot(change),
+            change if self._squares is None else change * self.unit,
+        )
+        if 0 < (ratio := float(curvature / scaled.dot(scaled))) < np.inf:
             self._W.pairs.append((move, change, float(curvature)))
+            self._stiffenings.append(stiffening)
             self._W.scale = ratio if self._squares is None else ratio * self._squares
 
     def restart(self, unit: Array) -> None:
         self._W.pairs.clear()
+        self._stiffenings.clear()
         self.unit, self._squares = unit, None if (unit == 1).all() else unit * unit
 
     begin = rescale = restart
 
     def fields(self) -> dict[str, Any]:
-        return {"hess_inv": self._W}
+        """Users expect the update of the plain pairs."""
+        W = self._W
+        for index, stiffening in enumerate(self._stiffenings):
+            d, y, curvature = W.pairs[index]
+            W.pairs[index] = d, y / stiffening, curvature / stiffening
+        W.scale *= self._stiffenings[-1] if self._stiffenings else 1.0
+        return {"hess_inv": W}

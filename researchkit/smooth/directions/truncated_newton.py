@@ -7,9 +7,6 @@ import numpy as np
 from researchkit.core.checks import Array
 from researchkit.smooth.linear_algebra.conjugate_directions import ConjugateDirections
 
-# Products spent at a stationary point. More would find fainter negative curvature, but every
-# successful run pays for them.
-_MOST_PROBES = 200
 _LONGEST = 1e12  # step along a direction with no curvature
 
 
@@ -37,11 +34,11 @@ def truncated_newton(
     return walk.x, 0.0
 
 
-def probe_curvature(H: Any) -> Array | None:
+def probe_curvature(H: Any, most_products: int) -> Array | None:
     """Look for a unit vector whose curvature is not positive, from a fixed random gradient."""
     n = H.shape[0]
     walk = ConjugateDirections(H, None, np.zeros(n), np.random.default_rng(0).standard_normal(n))
-    for _ in range(min(2 * n, _MOST_PROBES)):
+    for _ in range(min(2 * n, most_products)):
         if not walk.advance():
             return walk.direction / np.linalg.norm(walk.direction)
         if walk.norm < 1e-6:  # solved, which a part along negative curvature would prevent

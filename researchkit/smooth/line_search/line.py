@@ -1,5 +1,6 @@
 """The objective along a ray, and the two Wolfe conditions (slides 17 and 18)."""
 
+import math
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -35,6 +36,7 @@ class Line:
         self._slopes = {0.0: self._slope_at(origin)}
         # Only the latest and the lowest trials keep their vectors, so a search needs O(n) memory.
         self._points: dict[float, Point] = {}
+        self.met_non_finite = False
 
     @classmethod
     def through(
@@ -64,7 +66,7 @@ class Line:
         direction, box = self._direction, self._objective.box
         if box:
             direction = np.where(points_outward(point.x, direction, box), 0.0, direction)
-        return float(self._objective.gradient(point) @ direction)
+        return float(self._objective.gradient(point).dot(direction))
 
     @property
     def noise(self) -> float:
@@ -94,6 +96,11 @@ class Line:
 
     def separates(self, short: float, long: float) -> bool:
         """Test whether two steps lead to points that the gradient in use can tell apart."""
+        if (
+            not (short or self._objective.differenced)
+            and self._values.get(long, math.inf) < self._origin.fun
+        ):
+            return True  # which saves several passes over x
         resolution, apart = self._objective.resolution(self._origin.x), long - short
         return apart > 1e-14 * long and bool((np.abs(apart * self._direction) > resolution).any())
 
@@ -101,10 +108,11 @@ class Line:
         """Return x + αd with its value, as the fields `x` and `fun`."""
         if step not in self._points:
             if len(self._points) > 1:
-                lowest = min(self._points, key=lambda s: np.nan_to_num(self._values[s], nan=np.inf))
+                lowest = min(self._points, key=lambda s: np.fmin(self._values[s], math.inf))
                 self._points = {lowest: self._points[lowest]}
-            self._points[step] = self._objective.at(self._place(step))
-            self._values[step] = self._points[step].fun
+            self._points[step] = point = self._objective.at(self._place(step))
+            self._values[step] = point.fun
+            self.met_non_finite |= not math.isfinite(point.fun)
         return self._points[step]
 
     def _place(self, step: float) -> Array:

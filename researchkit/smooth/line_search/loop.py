@@ -17,6 +17,7 @@ from researchkit.core.run import CHECK_LIMITS, Ending, Run, Stage
 from researchkit.smooth.convergence import diagnosis
 from researchkit.smooth.convergence.examination import Examination
 from researchkit.smooth.directions.base import Direction, Proposal
+from researchkit.smooth.line_search.aitken import Aitken
 from researchkit.smooth.line_search.searches import LineSearch
 from researchkit.smooth.line_search.walk import Walk
 from researchkit.smooth.objective import SmoothObjective
@@ -90,6 +91,7 @@ class Descent:
         self.walk = Walk(self.objective, self.direction, start)
         self.horizon = diagnosis.Horizon(start, self.walk.gradient, self.walk.scales.unit)
         self.examination = Examination(self.walk, self.tol)
+        self._aitken = Aitken()
         self._iterations, self._next_review = 0, _REVIEW + 5 * min(self.objective.n, _REVIEW)
         return None
 
@@ -115,14 +117,19 @@ class Descent:
         proposal = walk.propose()
         if not isinstance(proposal, Proposal):
             return (yield from examination.examine(stuck=True, failure=proposal))
-        if examination.is_due(proposal):
+        if self.tol is None and examination.is_due(proposal):
             return (yield from examination.examine(stuck=False))
         if self.tol is None:
             yield CHECK_LIMITS
 
+        if self.direction.takes_help and proposal.first_step == 1:
+            downhill = -float(walk.gradient.dot(proposal.vector)) / walk.gradient_norm
+            proposal.first_step = self._aitken.first_step(downhill)
         if (step := walk.search(proposal, self.line_search)) is None:
             runaway = self.horizon.crossed(self.objective.best, walk.point)
             return runaway or (yield from examination.examine(stuck=True))
+        if step.length != 1:
+            self._aitken.forget()
         before = walk.point.x
         yield from walk.take(step)
         self._review_differences(before)

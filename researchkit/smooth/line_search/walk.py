@@ -17,6 +17,11 @@ from researchkit.smooth.objective import SmoothObjective, points_outward
 
 # A step that the bounds cut short must keep this share of its slope, or it is planned again.
 _KEPT_SLOPE = 0.5
+_CLEAR = 1e-5  # the share of fun above which a change is clear of noise, even in single precision
+_MOST_STIFFENING = 2.0  # either way: where a cubic asks for more, it is a poor model
+# Some runs never settle in x, as on separable data. Nothing is left to gain below this share of the
+# fall so far. That fall counts as 1 at most, since a far start can make it any size.
+_SPENT = 1e-20
 _RESCALE = 100.0  # a change in the scales' proportions that is worth what the method has learnt
 
 
@@ -60,9 +65,27 @@ class Walk:
         """How much the function has changed since the start."""
         return abs(self.start.fun - self.point.fun)
 
+    @property
+    def slight_fall(self) -> float:
+        """A fall that is not worth a step: lost in rounding, unless `fun` has all but vanished."""
+        spent, size = _SPENT * min(self.fall, 1.0), abs(self.point.fun)
+        return spent if size <= spent else min(spent, math.ulp(size))
+
+    @property
+    def has_vanished(self) -> bool:
+        """Whether `fun` has come down to 0, as a sum of squares does when it fits exactly."""
+        return 0 <= self.point.fun < self.slight_fall
+
+    def extents(self) -> Array:
+        """Return the lengths against which a move counts as short."""
+        size = abs(self.point.fun)
+        local = 1.0 if size >= self.fall or self.has_vanished else size / self.fall
+        return self.scales.extents(self.point.x, local)
+
     def share(self, move: Array) -> float:
-        """Return the largest share of its extent by which a move changes a variable."""
-        return self.scales.share(move, self.point.x)
+        """Return the largest share of its extent by which a variable moves, beyond rounding."""
+        beyond = np.abs(move) > 2 * np.spacing(np.abs(self.point.x))
+        return largest(move[beyond] / self.extents()[beyond])
 
     def survey(self) -> None:
         """Measure the noise, the scales and, if it is differenced, the gradient."""
@@ -83,11 +106,15 @@ class Walk:
         self._lows, self.idle_iterations = (math.inf, math.inf), 0
 
     def _stand_at(self, point: Point) -> None:
+        self.free, self.gradient = self.free_gradient(point)
+        self.point, self.gradient_norm = point, largest(self.gradient)
+
+    def free_gradient(self, point: Point) -> tuple[Free, Array]:
+        """Return the variables that are free at a point, and the gradient with 0 for the others."""
         gradient, box = self.objective.gradient(point), self.objective.box
-        self.free: Free = None
         if box and (held := points_outward(point.x, -gradient, box) | (box[0] == box[1])).any():
-            self.free, gradient = ~held, np.where(held, 0.0, gradient)
-        self.point, self.gradient, self.gradient_norm = point, gradient, largest(gradient)
+            return ~held, np.where(held, 0.0, gradient)
+        return None, gradient
 
     def propose(self) -> Proposal | Ending:
         """Ask the method for its direction in the free variables.
@@ -123,7 +150,7 @@ class Walk:
         if not math.isfinite(slope) or (slope >= 0 and self.direction.descends):
             return None
         length = line_search(line, proposal.first_step)
-        self.met_non_finite = not all(math.isfinite(line.value(trial)) for trial in line.trials)
+        self.met_non_finite = line.met_non_finite
         if length and line.separates(0.0, length) and math.isfinite(line.slope(length)):
             return Step(line, length, proposal.entries)
         return None
@@ -131,16 +158,32 @@ class Walk:
     def take(self, step: Step) -> Stage[None]:
         """Move, let the method learn from the move, and yield the iteration's row."""
         point = step.line.point(step.length)
-        change = self.objective.gradient(point) - self.objective.gradient(self.point)
-        move = point.x - self.point.x
+        gradient = self.objective.gradient(point)
+        move, change = point.x - self.point.x, gradient - self.objective.gradient(self.point)
         if self.free is not None:
             change[~self.free] = 0.0
-        self.direction.learn(move, change)
+        stiffening = _stiffening(self.point.fun, point.fun, move, gradient, change)
+        self.direction.learn(move, change, stiffening)
         self._stand_at(point)
         self.scales.note(point.x)
 
         lows = min(self._lows[0], point.fun), min(self._lows[1], self.gradient_norm)
         self.idle_iterations = self.idle_iterations + 1 if lows == self._lows else 0
         self._lows = lows
-        row = self.objective.row(point) | {"gradient_norm": self.gradient_norm, "step": step.length}
-        yield row | (step.entries or dict.fromkeys(self.direction.columns, math.nan))
+        row = self.objective.row(point)
+        row["gradient_norm"], row["step"] = self.gradient_norm, step.length
+        if self.direction.columns:
+            row |= step.entries or dict.fromkeys(self.direction.columns, math.nan)
+        yield row
+
+
+def _stiffening(before: float, after: float, move: Array, gradient: Array, change: Array) -> float:
+    """Return the curvature at the end of a move, as a multiple of its mean along the move.
+
+    The change of the gradient tells only the mean. With the two values as well, a cubic is known.
+    """
+    mean = float(move.dot(change))
+    if not mean > _CLEAR * abs(after):
+        return 1.0
+    factor = 6 * (before - after + float(gradient.dot(move))) / mean - 2
+    return min(_MOST_STIFFENING, max(1 / _MOST_STIFFENING, factor))
