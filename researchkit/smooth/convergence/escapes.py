@@ -6,10 +6,10 @@ import numpy as np
 
 from researchkit.core.checks import Array
 from researchkit.core.linalg import largest
+from researchkit.core.noise import measure_noise
 from researchkit.core.objective import Point
 from researchkit.smooth.convergence.criteria import NOISES, noise_at
 from researchkit.smooth.differences.adaptive import MANY, AdaptiveDifferences
-from researchkit.smooth.differences.noise import measure_noise
 from researchkit.smooth.directions.newton_system import NewtonSystem
 from researchkit.smooth.line_search.walk import Step, Walk
 from researchkit.smooth.objective import SmoothObjective
