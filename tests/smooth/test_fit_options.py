@@ -174,3 +174,8 @@ def test_single_precision_does_not_hide_a_redundant_parameter():
 
     with pytest.warns(OptimizeWarning, match="standard errors are only rough"):
         levenberg_marquardt(residuals, [1, 1, 1])
+
+
+def test_a_column_that_rounding_swallows_is_not_taken_for_zero():
+    fit = levenberg_marquardt(decay, [1, 1, 1e-25])
+    assert_allclose(fit.x, levenberg_marquardt(decay, [1, 1, 0], decay_jacobian).x, rtol=1e-7)
