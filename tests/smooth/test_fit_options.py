@@ -179,3 +179,10 @@ def test_single_precision_does_not_hide_a_redundant_parameter():
 def test_a_column_that_rounding_swallows_is_not_taken_for_zero():
     fit = levenberg_marquardt(decay, [1, 1, 1e-25])
     assert_allclose(fit.x, levenberg_marquardt(decay, [1, 1, 0], decay_jacobian).x, rtol=1e-7)
+
+
+def test_a_rounded_model_may_start_at_its_solution():
+    truth = np.array([2, 1, 0.5])
+    fit = levenberg_marquardt(lambda p: decay(p, 0).round(4) - decay(truth, 0), truth)
+    assert fit.success
+    assert_allclose(fit.x, truth, atol=1e-3)

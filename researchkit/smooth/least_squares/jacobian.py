@@ -20,6 +20,7 @@ _FORWARD_STEP, _CENTRAL_STEP = EPSILON**0.5, 2.0**-11  # relative to a parameter
 # A forward step that changes the first residuals by more than this share shows an offset: the
 # parameter's size is far above its scale, as with a date.
 _OFFSET = 1e-4
+_MOST_STEPS = 1e3  # a size beyond this many surveyed steps may be an offset too
 _AGREEMENT = 1e-4  # of the second- and fourth-order differences, if the latter is to be trusted
 _ROUNDING = 400 * EPSILON  # of the model's size: less noise than this is only rounding
 _CLIFF = 1e-2  # "noise" beyond this share of the model's size is a jump
@@ -41,7 +42,7 @@ class Differences:
     def __init__(self, fun: Function, x0: Array, box: Box, x_scale: Array | None) -> None:
         self._fun, self._box, self._movable = fun, box, box[0] < box[1]
         self._adaptive = AdaptiveDifferences(fun, x0, box, x_scale)
-        self._by_sizes, self._calibrated = x_scale is None, False
+        self._by_sizes, self._calibrated, self._is_first = x_scale is None, False, True
         self.errors = np.zeros(x0.size)
 
     def jacobian(self, x: Array, values: Array, coarse: bool) -> Array:
@@ -56,7 +57,7 @@ class Differences:
             steps = _FORWARD_STEP * np.abs(x)
             J = stepped_differences(self._fun, x, values, steps, self._box)
             changes = (np.linalg.norm(J, axis=0) * steps)[self._movable]
-            offset = not adaptive.span and (changes > _OFFSET * norm(values)).any()
+            offset = self._is_first and (changes > _OFFSET * norm(values)).any()
             if changes.all() and not offset:
                 return J
             self._by_sizes = False
@@ -75,8 +76,14 @@ class Differences:
         return self.calibrate(x, values) if swallowed or unsuited else J
 
     def _note_size(self, x: Array, values: Array, J: Array) -> None:
-        """Tell the surveys how large the model is, which small residuals would hide from them."""
-        self._adaptive.span = self._adaptive.span or _model_size(x, J) + float(norm(values))
+        """Tell the surveys how large the model is, which small residuals would hide from them.
+
+        Only the first Jacobian counts, since later ones may straddle a jump that stopped the fit.
+        """
+        if self._is_first:
+            if self._adaptive.surveyed:
+                x = np.minimum(np.abs(x), _MOST_STEPS * self._adaptive.steps)
+            self._adaptive.span, self._is_first = _model_size(x, J) + float(norm(values)), False
 
     def calibrate(self, x: Array, values: Array) -> Array:
         """Survey the residuals, and return the Jacobian with the best steps for their noise."""
@@ -87,18 +94,17 @@ class Differences:
 
     def survey(self, x: Array, values: Array, J: Array) -> None:
         """Measure only the noise, for a fit whose Jacobian `J` is the user's."""
-        self._note_size(x, values, J)
+        if self._is_first:
+            self._adaptive.survey(x, values, thorough=False)
+            self._note_size(x, values, J)
         self._adaptive.survey(x, values)
 
     @property
     def noise(self) -> float:
         """The length of the noise in the residuals: 0 if unmeasured, or at a kink or a jump."""
         survey = self._adaptive
-        return (
-            survey.noise
-            if survey.surveyed and survey.smooth and not survey.met_cliff(_CLIFF)
-            else 0.0
-        )
+        is_noise = survey.surveyed and survey.smooth and not survey.met_cliff(_CLIFF)
+        return survey.noise if is_noise else 0.0
 
     def finds_roughness(self, x: Array, values: Array, J: Array, model: LinearModel) -> bool:
         """Look for noise that the differences have missed, and keep it for the next survey.
@@ -123,7 +129,7 @@ class Differences:
         """
         limits = np.maximum(_FARTHEST * np.abs(x), self._adaptive.steps)
         moves, changes = [], []
-        for axis in model.semi_axes().T * self._movable:
+        for axis in model.semi_axes().T:
             move = axis * min(_SECANT * self._adaptive.noise, 1 / largest(axis / limits))
             ahead, behind = np.clip(x + move, *self._box), np.clip(x - move, *self._box)
             moves.append((ahead - behind) * model.scale)
