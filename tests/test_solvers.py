@@ -103,7 +103,6 @@ UNITS = {
 
 # Where the promise is not kept yet: these report success at a wrong point.
 STILL_MATTER = {
-    "conjugate_gradient": ("mixed variables", "all at once"),
     "conic": ("all at once",),
     "conic-Solver": ("all at once",),
 }

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from researchkit.core.checks import Array, as_number, as_vector
 from researchkit.core.differences import EPSILON
@@ -20,6 +21,10 @@ from researchkit.smooth.linear_algebra.cholesky import cholesky_solver
 from researchkit.smooth.linear_algebra.conjugate_directions import ConjugateDirections
 from researchkit.smooth.linear_algebra.symmetric import as_operator, as_preconditioner, as_symmetric
 from researchkit.smooth.stopping import iteration_limit
+
+# Diagonal entries of Q that differ by more than this factor show variables in unlike units. Below
+# it, the plain method loses at most two digits in any variable, and keeps the slides' iterates.
+_UNLIKE = 1e4
 
 _INDEFINITE: Ending = (
     Status.UNBOUNDED,
@@ -96,10 +101,13 @@ def conjugate_gradient(
         The start. The default is 0.
     preconditioner : array_like, sparse matrix or LinearOperator, optional
         Positive definite, and close to the *inverse* of Q. A vector stands for a diagonal, such as
-        ``1 / Q.diagonal()``.
+        ``1 / Q.diagonal()``. That one is the default if Q is a matrix whose diagonal entries differ
+        by a factor of more than 1e4. Otherwise there is none.
     tol : float, default 1e-10
         Success means ‖Qx + b‖ ≤ tol ‖b‖, recomputed at the returned x. For b = 0, the gradient at
-        `x0` takes the place of b on the right.
+        `x0` takes the place of b on the right. Where the diagonal differs that much, the test must
+        also hold with each row divided by the root of its diagonal entry, so that a variable in
+        small units is not overlooked.
     maxiter, time_limit, callback, progress, keep_iterates : optional
         As for `bfgs`.
 
@@ -138,28 +146,42 @@ class _RestartedGradients:
         self.Q, self.D, self.b, self.x, self.run = Q, D, b, x, run
         self.gradient = np.full_like(b, np.nan)
         self.in_cycle = False
+        diagonal = Q.diagonal() if hasattr(Q, "diagonal") else np.ones(1)
+        self.least_diagonal, self.weights = diagonal.min(), None
+        if 0 < self.least_diagonal < diagonal.max() / _UNLIKE:
+            self.weights = diagonal**-0.5
+            self.D = sparse.diags_array(1 / diagonal) if D is None else D
+
+    def _size(self, gradient: Array, length: float) -> float:
+        """Return the gradient's `length`, or its length in like units if that is more."""
+        return length if self.weights is None else max(length, float(norm(self.weights * gradient)))
 
     def iterate(self, tol: float) -> Stage[Ending]:
         self.gradient = self.Q @ self.x + self.b if self.x.any() else self.b
-        target = tol * float(norm(self.b) or norm(self.gradient))
-        while not norm(self.gradient) <= target:
-            if failure := (yield from self._cycle(target)):
+        reference = self.b if self.b.any() else self.gradient
+        if self.weights is not None and reference.any():  # both lengths then share one target
+            self.weights *= norm(reference) / norm(self.weights * reference)
+        target = tol * float(norm(reference))
+        size = self._size(self.gradient, float(norm(self.gradient)))
+        while not size <= target:
+            if failure := (yield from self._cycle(size, target)):
                 return failure
             end, gradient = self._end_of_cycle()
-            if norm(gradient) > max(norm(self.gradient) / 2, target):
+            before, size = size, self._size(gradient, float(norm(gradient)))
+            if size > max(before / 2, target):
                 return _ROUNDING
             self.x, self.gradient, self.in_cycle = end, gradient, False
-        if hasattr(self.Q, "diagonal") and self.Q.diagonal().min() < 0:
+        if self.least_diagonal < 0:
             return _INDEFINITE
         return Status.CONVERGED, f"‖Qx + b‖ is within tol = {tol:g} of ‖b‖."
 
-    def _cycle(self, target: float) -> Stage[Ending | None]:
+    def _cycle(self, size: float, target: float) -> Stage[Ending | None]:
         """Iterate until the recurrence claims to have met the target."""
-        unit = math.ldexp(1.0, math.frexp(norm(self.gradient))[1])
+        unit = math.ldexp(1.0, math.frexp(size)[1])
         walk = ConjugateDirections(self.Q, self.D, self.x / unit, self.gradient / unit)
         self.walk, self.unit, self.in_cycle = walk, unit, True
         fun, enough = _value(self.x, self.gradient, self.b), max(target / unit, EPSILON)
-        while not walk.norm <= enough:
+        while not self._size(walk.gradient, walk.norm) <= enough:
             yield CHECK_LIMITS
             if not walk.advance():
                 return _INDEFINITE if math.isfinite(walk.curvature) else _NON_FINITE

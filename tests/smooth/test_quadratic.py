@@ -65,6 +65,17 @@ def test_a_preconditioner_removes_bad_scaling(form):
     assert_allclose(result.x, 1, rtol=1e-8)
 
 
+@SOLVERS
+@given(st.integers(0, 10**6), st.sampled_from([np.array, sparse.csr_array]))
+def test_each_variable_may_have_its_own_unit(solve, seed, form):
+    rng = np.random.default_rng(seed)
+    A, b, units = rng.normal(size=(8, 8)), rng.normal(size=8), 10.0 ** rng.integers(-9, 10, 8)
+    M = A @ A.T + np.eye(8)
+    result = solve(form(M * np.outer(units, units)), b * units)
+    assert result.success
+    assert_allclose(result.x * units, np.linalg.solve(M, -b), atol=1e-7)
+
+
 @pytest.mark.parametrize(("n", "tol"), [(5, 1e-10), (12, 1e-10), (5, 0.0)])
 def test_success_rests_on_the_true_residual(n, tol):
     result = conjugate_gradient(hilbert(n), np.ones(n), tol=tol)
