@@ -131,7 +131,7 @@ class Solver:
     problem : Problem
         The first problem. It is not changed.
     system : {"auto", "dense", "sparse"}, default "auto"
-        How the Newton system is factored, as in `solve`.
+        How the Newton system is factored, as in `conic.solve`.
 
     Attributes
     ----------
@@ -195,12 +195,12 @@ class Solver:
             True starts from this solver's last solution, if there is one, and False starts cold.
             Anything else is a start of your own.
         maxiter, time_limit, callback, keep_iterates, progress
-            As for `researchkit.conic.solve`, with the same defaults.
+            As for `conic.solve`, with the same defaults.
 
         Returns
         -------
         Result
-            With the fields that `researchkit.conic.solve` returns.
+            With the fields that `conic.solve` returns.
         """
         tol = as_number("tol", tol, above=0)
         keep_iterates = bool(keep_iterates)

@@ -1,4 +1,8 @@
-"""Cone programs: random ones in one cone or with known answers, and five applied models."""
+"""Cone programs: random ones in one cone or with known answers, and five applied models.
+
+`KINDS` lists the kinds of `random_program`. `LIBRARY` gives the optima of public instances, by
+their paths in the data folder.
+"""
 
 from dataclasses import dataclass
 

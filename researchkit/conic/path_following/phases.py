@@ -26,8 +26,9 @@ EXHAUSTED = 1e-32
 NEAR = 0.1
 """With errors below this after a nearly full step, τ is not needed. Nor is it in a warm run."""
 FAR = 1e6
-"""After this growth, the iterate itself is tested as a certificate. An objective can keep it
-from becoming one, so the auxiliary problems are tried then too."""
+"""After this growth, the iterate itself is tested as a certificate. That of a quadratic program
+nears one slowly, so the auxiliary problems are tried then too. A linear program seldom needs them,
+and waits for the square of this growth."""
 MOST_AUXILIARY = 50
 """Iterations for each auxiliary problem. More would prove harder cases, and delay the others."""
 EXHAUSTED_GAP = 1e-16
@@ -36,12 +37,13 @@ MOST_HELD = 5
 """Of this many idle steps, one lowers μ even if it is low enough. Some residuals fall only so."""
 RUNNING_OFF = 0.5
 """Certificates are tested after a step that leaves τ below this. A test costs most of a step."""
-NEGLIGIBLE, AMPLIFIED = 1e-11, 10
-"""A point that passes the test with violations above the first must also not be provably further
-than the second times tol from the feasible set. Trying that proof costs a linear solve."""
+NEGLIGIBLE = 1e-11
+"""Smaller violations are not searched for a proof that they add up, which costs a linear solve."""
+AMPLIFIED = 10
+"""A solution may be this many times tol from the feasible set."""
 NEARLY_OPTIMAL, REFUTED = 1e-5, 100
-"""A point with errors below the first replaces an earlier, better one if its objective is higher
-by the second times its error. The earlier one then owed its low value to its violations."""
+"""A point whose error is below NEARLY_OPTIMAL replaces an earlier one with a smaller error, if its
+objective is higher by REFUTED times its error. The earlier one owed its value to its violations."""
 
 SOLVED = Status.CONVERGED, "The residuals and the gap are within tol."
 STALLED = (
@@ -126,7 +128,7 @@ class Phases:
             latest = yield from self._step("cold", path, hold, homogeneous=not near)
             if not headway.note(latest) and near:
                 near_below = 0.0  # without interior points, there is no path unless τ is free
-            if path.growth > FAR:
+            if path.growth > (FAR * FAR if self._problem.P is None else FAR):
                 yield from self._search()
 
     def _holds(self, path: Path, latest: Candidate) -> bool:
@@ -160,8 +162,8 @@ class Phases:
             yield CHECK_LIMITS
             path.step()
             for z in (path.heading(), path.z):
-                self._examine(np.delete(z, slice(n, n + added)))
-            latest = self._measure(np.append(z[:n], 0 * self._problem.b))
+                self._examine(np.concatenate((z[:n], z[n + added :])))
+            latest = self._measure(np.append(path.z[:n], 0 * self._problem.b))
             yield self._row(phase, path, latest)
             found_point = self._feasible and not was_feasible
             if self._verdict or found_point or path.smoothing_gap <= EXHAUSTED_GAP * first_gap:
@@ -197,16 +199,21 @@ class Phases:
         """Measure a point, and keep it if it is the best."""
         latest, best = self._test.measure(z), self._best
         if path and latest.primal_residual > NEGLIGIBLE and latest.error <= self._tol:
-            distance = self._certificates.distance(z[: self._problem.c.size], path.response)
-            if (error := distance / AMPLIFIED) > self._tol:
-                latest = latest._replace(primal_residual=error, error=error)
+            latest = self._confirmed(latest, path)
         self._feasible |= latest.primal_residual <= self._tol
         self._bounded |= latest.dual_residual <= self._tol
         if best is None or latest.error < best.error or self._refutes(latest, best):
             self._best = latest
         return latest
 
+    def _confirmed(self, latest: Candidate, path: Path) -> Candidate:
+        """Return a point that passed the test, with a larger error if its violations add up."""
+        x = latest.z[: self._problem.c.size]
+        error = self._certificates.distance(x, path.response) / AMPLIFIED
+        return latest._replace(primal_residual=error, error=error) if error > self._tol else latest
+
     def _refutes(self, latest: Candidate, best: Candidate) -> bool:
+        """Tell whether a nearly optimal point shows that the best one's value is too good."""
         rise = best.fun - latest.fun if self._problem.negated else latest.fun - best.fun
         size = latest.allowed_gap / self._tol
         return latest.error < NEARLY_OPTIMAL and rise > REFUTED * latest.error * size

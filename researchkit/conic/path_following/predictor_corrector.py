@@ -17,7 +17,7 @@ import numpy as np
 
 from researchkit.conic.kkt.matrices import rms
 from researchkit.conic.path_following.iterate import Iterate
-from researchkit.conic.path_following.newton_step import Direction, HomogeneousStep, NewtonStep, ray
+from researchkit.conic.path_following.newton_step import Direction, NewtonStep, ray
 from researchkit.conic.path_following.smoothed_cones import approach
 from researchkit.conic.path_following.starts import cold_start, warm_start
 from researchkit.conic.presolve.working_form import Point, WorkingForm
@@ -75,14 +75,14 @@ class Path:
         near a solution.
         """
         self._rebalance()
-        at, kind = self._at, HomogeneousStep if homogeneous and not hold else NewtonStep
-        jacobian = at.linearise(self.mu)
+        homogeneous = homogeneous and not hold
+        jacobian = self._at.linearise(self.mu)
         self.mu = jacobian.mu
 
         shift = None
         while shift != self._system.shift:  # it rises when the factors prove unsound
             shift = self._system.shift
-            newton = kind(self._system, jacobian, at.pair, at.residual())
+            newton = NewtonStep(self._at, jacobian, homogeneous)
             # The step for μ = 0 shows how far μ can fall, and how the path bends.
             predictor = newton.predictor()
             reach = 0.0 if hold else self._longest_step(predictor, share=0.0)
@@ -90,7 +90,7 @@ class Path:
             direction = newton.corrector(predictor, reach, share, self._accuracy)
 
         self._move(direction, self._longest_step(direction, share), share)
-        self._imbalance = self._ratio_of_units(predictor) if kind is HomogeneousStep else 1.0
+        self._imbalance = self._ratio_of_units(predictor) if homogeneous else 1.0
 
     def finish(self, primal: float, dual: float) -> None:
         """Concentrate on the two residuals, once they are all that is left to reduce.
