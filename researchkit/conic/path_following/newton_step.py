@@ -73,7 +73,9 @@ class NewtonStep:
         dz = None
         if self._homogeneous:
             dz, kappa = self._rough(target), self._kappa * (share + reach * tau * (1 + tau))
-            tau = float((dz.dot(self._Jr) + at.y.dot(target) + self._products + kappa) / self._pivot)
+            tau = float(
+                (dz.dot(self._Jr) + at.y.dot(target) + self._products + kappa) / self._pivot
+            )
             dz += tau * self._per_tau
             target -= 2 * tau * jacobian.Wy
         right = (1 + tau) * self._right
