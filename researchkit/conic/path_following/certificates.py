@@ -130,7 +130,7 @@ class Certificates:
 
 def _vanishes(error: Array, ray: Array, gain: float, size: float) -> bool:
     """Tell whether the error of a ray is negligible, beside both its gain and its own length."""
-    return largest(error) * size <= ACCURACY * gain and norm(error) <= SINGULAR * norm(ray)
+    return bool(largest(error) * size <= ACCURACY * gain and norm(error) <= SINGULAR * norm(ray))
 
 
 def _gain(data: Array, ray: Array) -> float:
