@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from researchkit.core.checks import Array, as_count, as_vector
+from researchkit.core.checks import Array, as_count
 from researchkit.core.interrupts import uninterrupted
 from researchkit.pareto.box import Box
 from researchkit.pareto.dominance import objective_signs
@@ -92,7 +92,7 @@ class FrontSearch(GuidedSearch):
         asked : array_like, shape (n,), optional
             The pending point to settle, for a setting that lies farther from it.
         """
-        point = as_vector("x", x, len(self._box.low))
+        point = self._box.vector("x", x)
         outcome = Outcome.of(values, self._n_constraints, "tell")
         proposal = self._match(point)
         if proposal is None:  # only rounding may take a point out of the box
@@ -106,7 +106,7 @@ class FrontSearch(GuidedSearch):
         self._record(self._find("x", x), None)
 
     def _find(self, name: str, x: ArrayLike) -> Proposal:
-        if proposal := self._match(as_vector(name, x, len(self._box.low))):
+        if proposal := self._match(self._box.vector(name, x)):
             return proposal
         raise ValueError(f"{name} is not pending.")
 
@@ -158,14 +158,9 @@ class FrontSearch(GuidedSearch):
         last = {line.index: line for line in lines}
         for line in lines:
             if line.x is None:
-                if line.index in pending:
-                    self._withdraw(pending.pop(line.index))
+                self._withdraw(pending.pop(line.index, None))
             elif line.outcome is None and line.index not in pending:
-                proposal = self._propose()
-                if proposal and not np.array_equal(self._design(proposal), line.x):
-                    self._withdraw(proposal)
-                    proposal = None
-                pending[line.index] = proposal or self._hold(line.x)
+                pending[line.index] = self._propose_again(line.x)
             elif line.outcome and line is last[line.index]:
                 proposal = pending.pop(line.index, None) or self._hold(line.x)
                 self._settle(proposal, line.x, line.outcome)

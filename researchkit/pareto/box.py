@@ -90,9 +90,21 @@ class Box:
         """Whether a point lies in the box, and is whole where it must be."""
         return bool(((self.low <= x) & (x <= self.high) & ~(self.whole & (x % 1 != 0))).all())
 
+    def by_name(self, argument: str, value: Any) -> Any:
+        """Put a mapping, a Series or a table's columns in the order of `names`, if it uses them."""
+        if not (self.names and hasattr(value, "keys")) or set(self.names).isdisjoint(value.keys()):
+            return value
+        if missing := [name for name in self.names if name not in value]:
+            raise ValueError(f"{argument} lacks the variables {missing}.")
+        return np.transpose([value[name] for name in self.names])
+
+    def vector(self, name: str, value: Any) -> Array:
+        """Read a user's point, which may lie outside the box."""
+        return as_vector(name, self.by_name(name, value), len(self.low))
+
     def point(self, name: str, value: Any) -> Array:
         """Check that a user's point lies in the box, and return it in the user's coordinates."""
-        x = as_vector(name, value, len(self.low))
+        x = self.vector(name, value)
         require_inside(name, x, self.low, self.high)
         for i in np.flatnonzero(self.whole & (x % 1 != 0)):
             raise ValueError(f"{name}[{i}] = {x[i]} must be whole, since integrality is set.")
@@ -100,7 +112,7 @@ class Box:
 
     def points(self, name: str, value: Any) -> Array:
         """Check rows of points likewise."""
-        rows = as_matrix(name, as_array(name, value), (None, len(self.low)))
+        rows = as_matrix(name, as_array(name, self.by_name(name, value)), (None, len(self.low)))
         for index, row in enumerate(rows):
             self.point(f"{name}[{index}]", row)
         return rows
@@ -118,7 +130,7 @@ class Box:
             if unknown := [name for name in value if name not in (self.names or ())]:
                 raise ValueError(f"{argument} names {unknown}, which bounds does not.")
             value = [value.get(name, False) for name in self.names or range(size)]
-        flags = np.asarray(False if value is None else value)
+        flags = np.asarray(False if value is None else self.by_name(argument, value))
         if flags.dtype.kind not in "biuf" or not np.isin(flags, (0, 1)).all():
             raise TypeError(f"{argument} must be True, or a flag for each variable, not {value!r}.")
         if flags.shape not in ((), (size,)):

@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from itertools import count
 from multiprocessing import get_context
@@ -110,9 +111,52 @@ def test_a_crash_in_a_process_pool_costs_only_the_guilty_point(mode):
     assert_only_the_guilty_fail(result, 36)
 
 
-def test_a_crash_in_loky_costs_only_the_guilty_point():
+def assert_ctrl_c_keeps_what_workers_are_running(executor, folder, monkeypatch):
+    """The seventh and eighth points run until `front` says that it is waiting for them."""
+    folder.mkdir()
+    said = []
+
+    def wait_for(name):
+        deadline = time.monotonic() + 60
+        while not (folder / name).exists() and time.monotonic() < deadline:
+            time.sleep(0.01)
+
+    def fun(x):
+        for call in count(1):  # the workers number their calls by the files that they create
+            with suppress(FileExistsError):
+                (folder / f"call {call}").touch(exist_ok=False)
+                break
+        if call > 6:
+            wait_for("waiting")
+        return x**2
+
+    def press():
+        wait_for("call 8")
+        time.sleep(0.2)  # a worker can begin before `submit` has returned
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    def write(text):
+        said.append(text)
+        (folder / "waiting").touch()
+
+    options = {"batch_size": None, "workers": 2, "executor": executor, "journal": folder / "j"}
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stderr", SimpleNamespace(write=write, flush=lambda: None))
+        threading.Thread(target=press, daemon=True).start()
+        result = run(fun, **options)
+    assert said[0].startswith("Waiting for 2 running evaluations")
+    assert (result.status, result.interrupted, result.nfailed) == (Status.STOPPED, True, 0)
+    assert result.nfev == len(pareto.read_journal(folder / "j")) == 8
+    resumed = run(fun, maxfev=14, **options)
+    assert (resumed.nresumed, resumed.nfev, len(list(folder.glob("call*")))) == (8, 14, 14)
+
+
+def test_loky_keeps_its_work_on_ctrl_c_and_a_crash_costs_only_the_guilty_point(
+    tmp_path, monkeypatch
+):
     with loky.ProcessPoolExecutor(2) as pool:
         assert_as_without_executor(pool)
+        assert_ctrl_c_keeps_what_workers_are_running(pool, tmp_path / "run", monkeypatch)
         with pytest.warns(match="initializer"):
             result = run(lambda x: crashing(x), executor=pool, batch_size=2, maxfev=12)
     assert_only_the_guilty_fail(result, 12)
@@ -229,7 +273,9 @@ def test_a_worker_process_finishes_through_the_first_ctrl_c():
         assert run(interrupted_once, executor=pool, maxfev=4).nfev == 4
 
 
-def test_a_dask_cluster_gives_the_same_result_and_may_lose_a_worker(tmp_path):
+def test_a_dask_cluster_gives_the_same_result_and_survives_ctrl_c_and_a_crash(
+    tmp_path, monkeypatch
+):
     distributed = pytest.importorskip("distributed")
     import dask
 
@@ -248,6 +294,7 @@ def test_a_dask_cluster_gives_the_same_result_and_may_lose_a_worker(tmp_path):
     ):
         executor = client.get_executor(pure=False)
         assert_as_without_executor(executor)
+        assert_ctrl_c_keeps_what_workers_are_running(executor, tmp_path / "run", monkeypatch)
         result = run(
             lambda x: os._exit(1) if x[0] > 8.7 else x**2,
             executor=executor,

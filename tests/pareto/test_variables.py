@@ -4,6 +4,7 @@ from itertools import product
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -72,3 +73,24 @@ def test_names_label_the_tables_the_plots_and_the_journal(tmp_path):
     assert pareto.FrontSearch(swapped, known=table).result().history.teeth.equals(table.teeth)
     with pytest.raises(ValueError, match="names="):
         pareto.front(bowls, swapped, journal=tmp_path / "j", **options)
+
+
+@pytest.mark.parametrize("labelled", [dict, pd.Series])
+def test_labelled_input_is_read_by_name_and_not_by_position(labelled):
+    bounds = {"a": (0, 9), "b": (0, 9)}
+    known = pd.DataFrame({"b": [1], "a": [2]}), [(5, 5)]
+    search = pareto.FrontSearch(bounds, known=known, integrality=labelled({"b": True, "a": False}))
+    (a, b), other = search.ask(2)
+    search.tell(labelled({"b": b, "a": a}), (1, 2))
+    search.cancel(labelled({"b": other[1], "a": other[0]}))
+    assert (b % 1, len(search.pending)) == (0, 0)
+    assert search.result().history[["a", "b"]].values.tolist() == [[2, 1], [a, b]]
+    with pytest.raises(ValueError, match=r"x lacks the variables \['b'\]"):
+        search.tell(labelled({"a": 1, "c": 1}), (1, 2))
+    start = pareto.csc(bowls, bounds, labelled({"b": 1, "a": 2}), maxiter=0)
+    assert start.x == pytest.approx([2, 1])
+
+
+def test_a_box_with_few_floating_point_numbers_does_not_claim_a_spent_budget():
+    result = pareto.front(bowls, [(1, 1 + 2**-51)], 30)
+    assert (result.status, result.nfev) == (Status.STALLED, 3)

@@ -10,8 +10,6 @@ import sys
 import warnings
 from typing import Any
 
-import numpy as np
-
 from researchkit.core.checks import Array
 from researchkit.core.interrupts import uninterrupted
 from researchkit.core.result import Status
@@ -124,17 +122,16 @@ class Campaign(GuidedSearch):
     def _ask(self) -> int:
         """Choose the point of the next index. If the box is used up, the index stays empty."""
         index, self._next = self._next, self._next + 1
-        proposal = self._propose(check=self._watch.claims(index))
-        x = self._points.get(index)
-        if x is None:
+        check = self._watch.claims(index)
+        proposal: Proposal | None
+        if index in self._points:
+            proposal = self._propose_again(self._points[index], check=check)
+        else:
+            proposal = self._propose(check=check)
             while proposal and tuple(self._design(proposal)) in self._journalled:
                 self._tried.add(tuple(self._design(proposal)))  # a later index holds it
                 self._withdraw(proposal)
                 proposal = self._propose()
-        elif proposal is None or not np.array_equal(self._design(proposal), x):
-            if proposal:
-                self._withdraw(proposal)
-            proposal = self._hold(x)
         if proposal:
             self._asked[index], self._points[index] = proposal, self._design(proposal)
         self._used_up |= proposal is None
@@ -257,4 +254,7 @@ class Campaign(GuidedSearch):
         size = f"the front has {len(self._archive.front)} points."
         if self._box.size <= len(self._tried):
             return Status.CONVERGED, f"Every design in the box has been evaluated, and {size}"
+        if self._used_up:
+            cause = "The bounds are so close that floating point leaves no new design between them"
+            return Status.STALLED, f"{cause}, and {size} Widen them, or shift the variables."
         return Status.MAX_EVALUATIONS, f"The budget is spent, and {size} Raise maxfev to refine it."

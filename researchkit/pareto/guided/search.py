@@ -112,13 +112,21 @@ class GuidedSearch:
             x = nearest_untried(self._box, self._design(proposal), taken)
         return None if x is None else self._hold(x, proposal)
 
+    def _propose_again(self, x: Array, *, check: bool = False) -> Proposal:
+        """Make a journal's point pending. It replaces the next proposal, if that differs."""
+        proposal = self._propose(check=check)
+        if proposal and np.array_equal(self._design(proposal), x):
+            return proposal
+        self._withdraw(proposal)
+        return self._hold(x)
+
     def _hold(self, x: Array, proposal: Proposal | None = None) -> Proposal:
         """Make `x` pending, for the reason that `proposal` gives, if any."""
         point = self._box.to_unit(x.clip(self._box.low, self._box.high))
         self._pending.append(replace(proposal or Proposal(point, "told"), point=point, x=x))
         return self._pending[-1]
 
-    def _withdraw(self, proposal: Proposal) -> None:
+    def _withdraw(self, proposal: Proposal | None) -> None:
         self._pending = [other for other in self._pending if other is not proposal]
 
     def _settle(self, proposal: Proposal, x: Array, outcome: Outcome) -> None:
@@ -182,7 +190,8 @@ class GuidedSearch:
             raise TypeError(
                 "known must be a pair (points, values), or a table from to_dataframe()."
             )
-        points = as_matrix("known points", as_array("known points", known[0]), (None, n))
+        points = as_array("known points", self._box.by_name("known points", known[0]))
+        points = as_matrix("known points", points, (None, n))
         values = as_array("known values", known[1], finite=False)
         values = as_matrix("known values", values, (len(points), size), finite=False)
         return [
