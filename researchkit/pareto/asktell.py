@@ -25,9 +25,15 @@ _STEPS = np.array([1, 2, 2.5, 5])  # times a power of ten
 class FrontSearch(GuidedSearch):
     """Propose points with `ask`, and take their results with `tell`, in any order and at any time.
 
-    The parameters are those of `front`. With a `journal`, every `ask`, `tell` and `cancel` is made
-    durable, and the same call in a later process goes on from there, with the same points
-    pending. The object can also be pickled between calls.
+    The object can be pickled between calls.
+
+    Parameters
+    ----------
+    bounds, seed, n_constraints, maximize, known, integrality, log, label
+        As for `pareto.front`, with the same defaults.
+    journal : path, optional
+        A file in which every `ask`, `tell` and `cancel` is made durable. The same call in a later
+        process goes on from there, with the same points pending.
 
     Examples
     --------
@@ -64,10 +70,22 @@ class FrontSearch(GuidedSearch):
                 self._indices = self._replay(self._journal.lines)
 
     def ask(self, count: int | None = None) -> Array:
-        """Return a point (n,) to evaluate, or `count` of them (count, n), away from any pending.
+        """Return new points to evaluate, away from any that are pending.
 
-        A box of whole variables can be used up. `ask(count)` then returns fewer rows or none, and
-        `ask()` raises `ValueError`.
+        Parameters
+        ----------
+        count : int, optional
+            How many points to return as rows. By default there is one, as a vector.
+
+        Returns
+        -------
+        ndarray, shape (n,) or (count, n)
+            There are fewer rows, or none, once a box of whole variables is used up.
+
+        Raises
+        ------
+        ValueError
+            If the box is used up and no `count` was given.
         """
         size = 1 if count is None else as_count("count", count, at_least=1)
         points: list[Array] = []
@@ -83,7 +101,7 @@ class FrontSearch(GuidedSearch):
 
         Parameters
         ----------
-        x : array_like, shape (n,)
+        x : array_like of shape (n,), or a mapping from names to values
             The setting that was really used. If it is a pending point, or one rounded to a step
             of at most a tenth of each range, it settles that point.
         values : array_like, Exception or None
@@ -102,7 +120,13 @@ class FrontSearch(GuidedSearch):
         self._record(proposal or self._hold(point), point, outcome)
 
     def cancel(self, x: ArrayLike) -> None:
-        """Withdraw a pending point that will not be evaluated. It does not count as a failure."""
+        """Withdraw a pending point that will not be evaluated. It does not count as a failure.
+
+        Parameters
+        ----------
+        x : array_like of shape (n,), or a mapping from names to values
+            The point, which may be rounded as for `tell`.
+        """
         self._record(self._find("x", x), None)
 
     def _find(self, name: str, x: ArrayLike) -> Proposal:

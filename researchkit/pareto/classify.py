@@ -70,12 +70,17 @@ def classify(
     Parameters
     ----------
     fun, bounds, maximize, executor
-        As in `csc`.
+        As for `csc`, with the same defaults.
     x : array_like, shape (n,)
         An antithetical point.
-    size : float
+    size : float, default 1e-4
         The size of the core simplex, as a share of the box. Noise in `fun` is divided by its
         square, so a noisy function needs a larger one.
+
+    Returns
+    -------
+    Classification
+        The kind of point, its curvatures, and the tangent of the efficient curve.
 
     Examples
     --------

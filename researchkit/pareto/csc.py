@@ -49,38 +49,45 @@ def csc(
     bounds : sequence of (low, high), or scipy.optimize.Bounds
         Finite. Equal ends fix a variable; at least two must be free.
     x0 : array_like, shape (n,)
-    size : float
+        The start, inside the box.
+    size : float, default 0.05
         The size of the first simplex.
-    tol, xtol : float
+    tol, xtol : float, default 0.002 and 0.001
         ε and η: success means cos θ + 1 < `tol` on a simplex smaller than `xtol`.
     maxiter : int, optional
         A hard limit on the iterations of a search.
-    shrink_after : int
+    shrink_after : int, default 100
         The paper's soft limit (4.5): after this many iterations, every one is a shrink.
-    simplex : callable
+    simplex : callable, default `regular_simplex`
         ``simplex(n)`` gives the shape of the first simplex, such as `right_simplex`.
-    reading : Reading
+    reading : Reading, default `ADOPTED`
+        How to read the points that the paper leaves unclear.
     maxfev : int, optional
         The most calls of `fun`.
-    maximize : bool or pair of bool
+    maximize : bool or pair of bool, default False
         Which objectives are to be maximised.
     executor : concurrent.futures.Executor, optional
         Runs the independent evaluations of a move side by side. The result does not change.
     callback : callable, optional
         ``callback(x)`` or ``callback(intermediate_result)``, after each iteration. It may raise
         `StopIteration`.
-    keep_iterates : bool
+    keep_iterates : bool, default False
         Add each core's centroid and vertices to the history, as ``x`` and ``simplex``.
     time_limit : float, optional
         Seconds after which no further iteration begins.
-    progress : bool
-        Show a progress bar, in a terminal or a notebook.
+    progress : bool, default False
+        Show a progress bar, in a terminal or a notebook. It counts iterations.
 
     Returns
     -------
     Result
         `x` (n,) is the centroid of the last simplex and `fun` (2,) the objectives there;
         `cosine` is that simplex's. The history has ``move``, ``cosine``, ``size`` and ``nfev``.
+
+    Notes
+    -----
+    After Ctrl-C, an exception, a callback's stop or `time_limit`, `fun` is not called again. `x` is
+    then the evaluated point nearest to the centroid of the best simplex.
 
     Examples
     --------

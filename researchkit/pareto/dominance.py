@@ -30,7 +30,14 @@ def nondominated(points: ArrayLike, maximize: Any = False) -> NDArray[np.intp]:
     Parameters
     ----------
     points : array_like, shape (k, 2)
-    maximize : bool or pair of bool
+        The objectives (f, g), a pair in each row.
+    maximize : bool or pair of bool, default False
+        Which objectives are to be maximised.
+
+    Returns
+    -------
+    ndarray of int
+        Row numbers in `points`.
 
     Examples
     --------
@@ -53,8 +60,16 @@ def hypervolume(points: ArrayLike, reference: ArrayLike, maximize: Any = False) 
     Parameters
     ----------
     points : array_like, shape (k, 2)
+        The objectives (f, g), a pair in each row.
     reference : array_like, shape (2,)
-    maximize : bool or pair of bool
+        The worst values that still count.
+    maximize : bool or pair of bool, default False
+        Which objectives are to be maximised.
+
+    Returns
+    -------
+    float
+        The area, in the units of f times those of g.
 
     Examples
     --------

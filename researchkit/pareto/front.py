@@ -50,15 +50,18 @@ def front(
     bounds : sequence of (low, high), mapping from names to those, or scipy.optimize.Bounds
         Finite. Equal ends fix a variable. Names label the tables, plots and journal; `fun` still
         gets an array, in the mapping's order.
-    maxfev : int
+    maxfev : int, default 340
         The evaluations to spend, those in the journal included. It does not steer the search, so
         a longer run begins as the shorter one did.
-    seed : int, Generator or None
-    n_constraints : int
-    maximize : bool or pair of bool
+    seed : int, Generator or None, default 0
+        The source of random choices. With None and a journal, the drawn seed is stored.
+    n_constraints : int, default 0
+        How many values follow f and g in the output of `fun`.
+    maximize : bool or pair of bool, default (False, False)
+        Which objectives are to be maximised.
     batch_size : int, optional
-        Points to choose at once. Each batch waits for its slowest, and the result is then the
-        same on any executor.
+        Points to choose at once; one by default. Each batch waits for its slowest, and the result
+        is then the same on any executor.
     executor : concurrent.futures.Executor or callable, optional
         Runs the evaluations. A callable, such as ``ProcessPoolExecutor`` itself, is called with
         ``max_workers=1`` for each worker, and again whenever one dies.
@@ -68,18 +71,20 @@ def front(
     workers : int, optional
         Keep so many evaluations running, and choose the next point as each ends. The result then
         depends on the order in which they end. Without an `executor` they run on threads.
-    integrality, log : bool, a bool for each variable, or a mapping from names to bools
-        Which variables are whole numbers, and which are searched by their logarithm.
+    integrality, log : bool, a bool for each variable, or a mapping from names to bools, optional
+        Which variables are whole numbers, and which are searched by their logarithm. By
+        default none is.
     label : str, optional
         A name for the model, such as its version. A journal with another label is refused; it
         has no other way to tell two functions on the same box apart.
     known : (points, values) or DataFrame, optional
         Evaluations to start from, which cost nothing. A table is one from
         `FrontResult.to_dataframe` or `read_journal`. Those outside the box only inform the models.
-    progress : bool
+    progress : bool, default False
         Show a progress bar, in a terminal or a notebook.
     callback : callable, optional
-        Called with the front so far after each batch or, with `workers`, each evaluation.
+        ``callback(x)`` or ``callback(intermediate_result)`` gets the front so far after each batch
+        or, with `workers`, each evaluation. It may raise `StopIteration`.
     time_limit : float, optional
         Seconds after which no further point is chosen. The first ones, those that are running and
         those that the journal holds are always dealt with.
@@ -87,11 +92,12 @@ def front(
     Returns
     -------
     FrontResult
-        A sample cannot prove a front optimal, so a full run ends with `MAX_EVALUATIONS`, and
-        `success` is true only when a box of whole variables is used up. Ctrl-C, an outage and a
-        full disk give `STOPPED` and the front so far, and a run that meets the constraints
-        nowhere gives `INFEASIBLE`. `nit` counts batches, `nresumed` the evaluations read from the
-        journal, and `interrupted` tells whether Ctrl-C was pressed.
+        The front and every evaluation. A sample cannot prove a front optimal, so a full run ends
+        with `MAX_EVALUATIONS`, and `success` is true only when a box of whole variables is used
+        up. Ctrl-C, an outage and a full disk give `STOPPED` and the front so far. A run that meets
+        the constraints nowhere gives `INFEASIBLE`, and one in which nothing works `NON_FINITE`.
+        Besides the fields of `FrontResult`, `nit` counts batches, `nresumed` the evaluations read
+        from the journal, and `interrupted` tells whether Ctrl-C was pressed.
 
     Raises
     ------

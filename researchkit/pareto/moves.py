@@ -1,7 +1,8 @@
 """The geometry of the complex: sections 4.1, 4.3 and 4.5 of the cosine seeking complex paper.
 
 A simplex is an array (n + 1, n) with a vertex a row. These are the moves of `published.pareto`,
-in a form that takes and returns stacks of simplices.
+in a form that takes and returns stacks of simplices. Each move takes one `simplex`, and returns an
+array (k, n + 1, n) of the k simplices that it offers. `best` and `worst` are row numbers.
 """
 
 import numpy as np
@@ -16,7 +17,7 @@ _FLAT = 1e8
 
 
 def regular_simplex(n: int) -> Array:
-    """Return a simplex with equal edges, centred on the origin.
+    """Return a simplex (n + 1, n) with equal edges in `n` dimensions, centred on the origin.
 
     Examples
     --------
@@ -28,7 +29,7 @@ def regular_simplex(n: int) -> Array:
 
 
 def right_simplex(n: int) -> Array:
-    """Return a simplex with a right-angled corner and unit legs, centred on the origin.
+    """Return a simplex (n + 1, n) with a right-angled corner and `n` unit legs, centred on 0.
 
     Examples
     --------
@@ -45,7 +46,9 @@ def simplex_gradients(simplices: Array, values: Array) -> Array:
     Parameters
     ----------
     simplices : ndarray, shape (..., n + 1, n)
+        One simplex or a stack of them, with a vertex in each row.
     values : ndarray, shape (..., n + 1, 2)
+        f and g at those vertices.
 
     Returns
     -------

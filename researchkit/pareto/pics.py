@@ -50,18 +50,27 @@ def pics(
     """Approximate the Pareto front by searching and tracking from the best of a random sample.
 
     The sample's non-dominated points are tried in turn, unless dominated in the meantime, and
-    their tracks stop where they meet. Other parameters are those of `csc` and `track`.
+    their tracks stop where they meet.
 
     Parameters
     ----------
-    seed : int, Generator or None
-    sample : int
+    fun, bounds
+        As for `csc`.
+    seed : int, Generator or None, default 0
+        The source of the sample.
+    sample : int, default 50
         The size of the uniform preliminary sample.
+    step, track_size
+        As for `track`, with the same defaults.
+    size, tol, xtol, maxiter, shrink_after, simplex, reading, maxfev, maximize, executor, time_limit
+        As for `csc`, with the same defaults.
     journal, label
-        As in `front`. Unlike there, an exception from `fun` ends the run; the journal keeps all
+        As for `front`. Unlike there, an exception from `fun` ends the run; the journal keeps all
         that had completed.
     callback : callable, optional
         Called with the front so far, after each search.
+    progress : bool, default False
+        Show a progress bar, which counts the searches.
 
     Returns
     -------

@@ -38,22 +38,32 @@ def polish(
     time_limit: float | None = None,
     progress: bool = False,
 ) -> Result:
-    """Run a small search from each of `points`. Other parameters are those of `csc`.
+    """Run a small search from each of `points`, to move it onto the efficient curve.
 
     Parameters
     ----------
+    fun, bounds
+        As for `csc`.
     points : array_like, shape (k, n)
-    keep_starts : bool
+        The starts, such as the last population of an evolutionary method.
+    keep_starts : bool, default True
         Keep each start unless it is dominated, which costs k evaluations. Without this, points
         bunch together, and those whose search fails, as on the boundary, are lost.
+    size : float, default 0.01
+        The size of each first simplex, as a share of the box.
+    tol, xtol, maxiter, shrink_after, simplex, reading, maxfev, maximize, executor, time_limit
+        As for `csc`, with the same defaults.
     callback : callable, optional
         Called with the front so far, after each search.
+    progress : bool, default False
+        Show a progress bar, which counts the searches.
 
     Returns
     -------
     Result
         `x` and `fun` hold the non-dominated points among the searches' answers and the starts
-        kept. `success` means that every search converged. The history has a row a search.
+        kept. `success` means that every search converged. The history is as in `track`, without
+        ``branch``.
 
     Examples
     --------

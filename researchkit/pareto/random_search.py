@@ -23,9 +23,22 @@ def random_search(
     time_limit: float | None = None,
     progress: bool = False,
 ) -> Result:
-    """Return the non-dominated points among `maxfev` uniform ones. Parameters are as in `pics`.
+    """Return the non-dominated points among `maxfev` uniform ones.
 
-    There is no optimality test, so the status is `MAX_EVALUATIONS`.
+    Parameters
+    ----------
+    fun, bounds, seed, maximize, executor, time_limit
+        As for `pics`, with the same defaults. One free variable is enough.
+    maxfev : int
+        The number of points.
+    progress : bool, default False
+        Show a progress bar, which counts the evaluations.
+
+    Returns
+    -------
+    Result
+        `x` (k, n) and `fun` (k, 2), from the best f to the worst. There is no optimality test, so
+        the status of a full run is `MAX_EVALUATIONS`.
 
     Examples
     --------

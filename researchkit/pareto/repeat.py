@@ -18,9 +18,23 @@ def repeat(
     executor: Executor | None = None,
     **options: Any,
 ) -> list[Result]:
-    """Return ``solver(fun, bounds, seed=seed, **options)`` for each seed, in order.
+    """Run ``solver(fun, bounds, seed=seed, **options)`` for each seed.
 
-    With an `executor`, whole runs go side by side, and the results do not change.
+    Parameters
+    ----------
+    solver : callable
+        Such as `front`, `pics` or `random_search`.
+    fun, bounds, **options
+        Passed on to it.
+    seeds : iterable of int
+        One for each run.
+    executor : concurrent.futures.Executor, optional
+        Runs whole runs side by side. The results do not change.
+
+    Returns
+    -------
+    list of Result
+        In the order of `seeds`.
 
     Examples
     --------

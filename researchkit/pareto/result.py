@@ -65,6 +65,7 @@ class FrontResult(Result):
     nfev, nfailed : int
         The evaluations that the run paid for, and how many of those gave no finite outputs.
     maximize : tuple of bool
+        Which objectives were maximised.
 
     Examples
     --------
@@ -86,7 +87,10 @@ class FrontResult(Result):
     def hypervolume_growth(self, reference: ArrayLike | None = None) -> Array:
         """Return the hypervolume after each evaluation.
 
-        The default `reference` lies a tenth of the front's extent beyond its worst values.
+        Parameters
+        ----------
+        reference : array_like, shape (2,), optional
+            By default it lies a tenth of the front's extent beyond its worst values.
         """
         table = self["history"]
         values = table[["f", "g"]].to_numpy()
@@ -99,7 +103,7 @@ class FrontResult(Result):
         return np.maximum.accumulate(growth)
 
     def plot_front(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the front among the other evaluations near it."""
+        """Draw the front among the evaluations near it, on `ax` or in a new figure."""
         ax, table = _axes(ax), self["history"]
         ax.scatter(
             self["fun"][:, 0], self["fun"][:, 1], s=12, color="#0072B2", zorder=3, label="front"
@@ -123,7 +127,10 @@ class FrontResult(Result):
     def plot_hypervolume(
         self, reference: ArrayLike | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """Draw `hypervolume_growth`. A flat end does not prove that the front is complete."""
+        """Draw `hypervolume_growth` for `reference`, on `ax` or in a new figure.
+
+        A flat end does not prove that the front is complete.
+        """
         ax, growth = _axes(ax), self.hypervolume_growth(reference)
         ax.step(np.arange(1, len(growth) + 1), growth, where="post", color="#0072B2")
         ax.set(xlabel="evaluations", ylabel="hypervolume")
@@ -145,7 +152,7 @@ class FrontResult(Result):
         return tuple(figure.axes)
 
     def plot(self, reference: ArrayLike | None = None) -> "tuple[Axes, Axes]":
-        """Draw the front and the hypervolume's growth side by side, in a new figure."""
+        """Draw `plot_front`, and `plot_hypervolume` for `reference`, in a new figure."""
         import matplotlib.pyplot as plt
 
         _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")

@@ -15,14 +15,14 @@ class Reading:
 
     Attributes
     ----------
-    both_tolerances : bool
+    both_tolerances : bool, default True
         Go on until the size and the cosine both pass, and give up at 1/64 of the smaller of
         `xtol` and the starting size. The text stops on size alone; its track simplex starts
         below that size, so its corrector never moves.
-    edge_translations : bool
+    edge_translations : bool, default True
         While the cosine does not pass, try every edge translation before shrinking. The text
         tries one, and often stalls from three variables up.
-    termination_fraction : float
+    termination_fraction : float, default 0.5
         α of section 6: a track ends within α steps of an earlier point. With a corrector that
         moves, the text's 0.001 lets a track bounce at the end of its curve.
 

@@ -43,23 +43,31 @@ def track(
     """Find an antithetical point from `x0`, and follow its curve both ways (section 6).
 
     A direction ends when its search fails or comes back to an earlier point. The curve may hold
-    local Pareto minima or maxima: see `classify`. Other parameters are those of `csc`.
+    local Pareto minima or maxima: see `classify`.
 
     Parameters
     ----------
-    step : float
+    fun, bounds, x0
+        As for `csc`.
+    step : float, default 0.001
         s, the distance from one point to the next, as a share of the box.
-    track_size : float
+    track_size : float, default 0.0002
         d₀, the first corrector's simplex size. Later ones adapt.
+    size, tol, xtol, maxiter, shrink_after, simplex, reading, maxfev, maximize, executor, time_limit
+        As for `csc`, with the same defaults.
     callback : callable, optional
         Called with each new point.
+    progress : bool, default False
+        Show a progress bar, which counts the points.
 
     Returns
     -------
     Result
         `x` (k, n), `fun` (k, 2) and `cosine` (k,) of the points found, in order along the curve
-        from the end where f is best. If none was found, the first search's best point. The
-        history has a row a search, in the order run; its ``branch`` is ``start``, ``f`` or ``g``.
+        from the end where f is best. If none was found, the first search's best point. `success`
+        means that both directions came to an end. The history has a row for each search, in the
+        order run: its ``branch`` (``start``, ``f`` or ``g``), first ``size``, ``nit``,
+        ``converged``, ``cosine``, and the run's ``nfev`` after it.
 
     Examples
     --------

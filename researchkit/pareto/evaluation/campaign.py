@@ -122,7 +122,7 @@ class Campaign(GuidedSearch):
     def _ask(self) -> int:
         """Choose the point of the next index. If the box is used up, the index stays empty."""
         index, self._next = self._next, self._next + 1
-        check = self._watch.claims(index)
+        check = self._watch.wants_check(index)
         proposal: Proposal | None
         if index in self._points:
             proposal = self._propose_again(self._points[index], check=check)

@@ -58,7 +58,15 @@ class Entry:
 def read_journal(path: FilePath) -> "pd.DataFrame":
     """Return a journal's evaluations as `FrontResult.to_dataframe` does, even while it is in use.
 
-    Points that are pending are left out.
+    Parameters
+    ----------
+    path : path
+        A journal of `front`, `FrontSearch` or `pics`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each evaluation, without ``origin`` and ``cosine``. Pending points are left out.
 
     Examples
     --------

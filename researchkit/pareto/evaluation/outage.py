@@ -46,7 +46,7 @@ class OutageWatch:
         unlikely = len(self._unexplained) * math.log(luck) < math.log(CHANCE)
         return unlikely and len(self._checks & self._unexplained) >= CHECKS
 
-    def claims(self, index: int) -> bool:
+    def wants_check(self, index: int) -> bool:
         """Say whether the point to be asked for at `index` is to be a check."""
         running = {i for i in self._checks if i > self._last_success} - self.streak.keys()
         due = self.worked and len(self.streak) >= STREAK and len(running) < CHECKS

@@ -97,7 +97,8 @@ class Pool(ExitStack):
         if self._suspects and (self._make_solo or self._witnesses.isdisjoint(self._running)):
             self._queue.appendleft(self._suspects.popleft())
         while self._queue and self.running < self._width and (self._shared or self._make_solo):
-            # A process forked in such a block would be deaf to signals for good.
+            # Ctrl-C must not fall between submitting a job and noting it. But a process that is
+            # forked while signals are held back would ignore them for good, so only threads wait.
             on_threads = isinstance(self._shared, ThreadPoolExecutor)
             with uninterrupted() if on_threads else nullcontext():
                 future = self._submit(job := self._queue.popleft())

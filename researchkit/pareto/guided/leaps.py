@@ -39,7 +39,8 @@ REFIT = 1.15
 # The candidates are so many front points with some variables redrawn. The best is then varied at
 # these scales, as shares of the box.
 CANDIDATES, SCALES = 200, (0.3, 0.1)
-DOUBT = 2.0  # undoes the halving of `infill.OFFSETS`
+# A leap is meant to go where the model is unsure, so this undoes the halving of `infill.OFFSETS`.
+DOUBT = 2.0
 
 
 class Leaps:

@@ -63,7 +63,7 @@ class GuidedSearch:
         return x, archive.front_values * self._signs[:2]
 
     def result(self) -> FrontResult:
-        """Return the front so far. The search can go on afterwards."""
+        """Return the front so far. The result is a `FrontResult`, and the search can go on."""
         archive = self._archive
         x = np.reshape([x for x, _, _ in self._told], (-1, len(self._box.low)))
         maximize = tuple((self._signs[:2] < 0).tolist())

@@ -172,6 +172,8 @@ class Strategy:
         return min(float(staircase.gain(*staircase.normalise(outputs[:2]))), 1.0) if joined else 0.0
 
     def _exploring_is_due(self) -> bool:
+        """Give exploring moves a share of the turns, in proportion to what they have gained."""
+        # The second term is the benefit of the doubt, which fades as they are tried.
         hope = self._exploring_yield + 0.02 / (self._explored + 10)
         least = np.interp(self.archive.count, *LEAST_EXPLORING)
         self._owed += np.clip(hope / (hope + self._local_yield), least, MOST_EXPLORING)
