@@ -195,3 +195,16 @@ def test_a_fine_grid_is_neither_infeasible_nor_unbounded(form, n):
     result, i = conic.solve(problem), np.arange(1, n + 1)
     assert result.success
     assert result.x == pytest.approx(i * (n + 1 - i) / (2 * n**2), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_bound_does_not_hide_the_unit_of_its_variable(seed):
+    """The point of the unit disc that is nearest to (3, 4), with x[1] ≤ 0.6, is (0.8, 0.6)."""
+    for powers in np.random.default_rng(seed).integers(-9, 10, (20, 5)):
+        cost, units, rows = np.split(10.0**powers, [1, 3])
+        rows = rows.repeat([1, 3])
+        A, b = rows[:, None] * [[0, 1], [0, 0], [-1, 0], [0, -1]] / units, rows * [0.6, 1, 0, 0]
+        problem = Problem(-cost / units * [3, 4], A, b, Cones(0, 1, [3]), np.diag(cost / units**2))
+        result = conic.solve(problem)
+        assert result.success
+        assert result.x / units == pytest.approx([0.8, 0.6], abs=1e-5)

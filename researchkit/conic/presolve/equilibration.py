@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from researchkit.conic.jordan import Algebra
-from researchkit.conic.kkt.matrices import SMALL, entries
+from researchkit.conic.kkt.matrices import SMALL, entries, row_counts
 from researchkit.core.checks import Array
 
 MOST_PASSES = 8
@@ -20,9 +20,14 @@ def equilibrate(curvature: Array, A: Any, cones: Algebra) -> Array:
 
     A second-order cone keeps its shape only if its rows share one factor. P counts through its
     diagonal `curvature`, and only relative to itself, since the objective's unit is chosen later.
+
+    A bound, which is a linear row with one entry, says nothing about its column's size, and could
+    hide that the column's other entries are tiny. So the bounds are scaled last.
     """
     m, n = A.shape
     factors, largest_entries = np.ones(n + m), _largest_entries(A)
+    bounds = n + (row_counts(A)[: m - cones.owner.size] == 1).nonzero()[0]
+    factors[bounds] = 0
     curved = curvature.any()
     for _ in range(MOST_PASSES):
         sizes = largest_entries(factors)
@@ -34,6 +39,10 @@ def equilibrate(curvature: Array, A: Any, cones: Algebra) -> Array:
         factors /= np.sqrt(sizes)
         if sizes[sizes.argmax()] < BALANCED and sizes[sizes.argmin()] > 1 / BALANCED:
             break
+    if bounds.size:
+        factors[bounds] = 1
+        entry = largest_entries(factors)[bounds]
+        factors[bounds] = 1 / np.where(entry > 0, entry, 1)
     return factors
 
 
