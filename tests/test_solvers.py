@@ -102,10 +102,7 @@ UNITS = {
 }
 
 # Where the promise is not kept yet: these report success at a wrong point.
-STILL_MATTER = {
-    "conic": ("all at once",),
-    "conic-Solver": ("all at once",),
-}
+STILL_MATTER = {}
 
 
 @cases(lambda case: case.in_any_units != "absolute")
