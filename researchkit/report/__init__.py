@@ -3,6 +3,7 @@
 Each family's plots are in a module of `researchkit.report.plots`.
 """
 
+from researchkit.report.animation import Animation
 from researchkit.report.checks import Check, at_least, at_most, between, equals, every, within
 from researchkit.report.pictures import show_figure
 from researchkit.report.record import Record
@@ -11,6 +12,7 @@ from researchkit.report.tables import Table
 
 __all__ = [
     "COLOURS",
+    "Animation",
     "Check",
     "Record",
     "Table",

@@ -9,10 +9,13 @@ from pathlib import Path
 CLAIMS = "claims.csv"
 CONTENTS = "contents.csv"
 CONTENTS_HEADER = ("file", "key", "caption")
+GALLERY = "methods.png"
 PAGE = "README.md"
 PARAMETERS = "parameters.json"
 PROVENANCE = "provenance.json"
 VARYING = "varying.json"
+# In the column "key" of the contents, which otherwise says yes or no: a frame of an animation.
+STILL = "still"
 # Names the folder to which a notebook's `Record` writes. Only the runner sets it.
 STAGE_VARIABLE = "RESEARCHKIT_STAGE"
 

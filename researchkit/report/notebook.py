@@ -6,6 +6,7 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode
 
+from researchkit.report.animation import frames_in
 from researchkit.report.layout import ReportError
 from researchkit.report.pictures import PNG, Picture
 
@@ -73,13 +74,15 @@ def tagged(notebook: NotebookNode, tag: str) -> list[NotebookNode]:
 
 
 def pictures(notebook: NotebookNode) -> list[Picture]:
-    """Return the pictures that are stored among the outputs, in order."""
-    outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
-    return [
-        Picture(base64.b64decode(output.data[PNG]), output.metadata.get(PNG, {}).get("alt", ""))
-        for output in outputs
-        if PNG in output.get("data", {})
-    ]
+    """Return the pictures that are stored among the outputs, and animations' frames, in order."""
+    found = []
+    for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
+        forms = output.get("data", {})
+        if PNG in forms:
+            alt = output.metadata.get(PNG, {}).get("alt", "")
+            found.append(Picture(base64.b64decode(forms[PNG]), alt))
+        found += frames_in(forms.get("text/html", ""))
+    return found
 
 
 def _tags(cell: NotebookNode) -> list[str]:

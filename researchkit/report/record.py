@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from researchkit.report.animation import Animation
 from researchkit.report.checks import Check
 from researchkit.report.claims import Checks, Claim, Evidence, basis_text, write_ledger
 from researchkit.report.layout import (
@@ -19,6 +20,7 @@ from researchkit.report.layout import (
     CONTENTS_HEADER,
     PARAMETERS,
     STAGE_VARIABLE,
+    STILL,
     VARYING,
 )
 from researchkit.report.pictures import show_figure
@@ -81,7 +83,7 @@ class Record:
         A `key` table also appears on the generated page.
         """
         table = Table(frame, caption, fmt)
-        if path := self._register(f"{name}.csv", caption, key):
+        if path := self._register(f"{name}.csv", caption, "yes" if key else "no"):
             write_csv(path, table.header, table.rows)
         return table
 
@@ -92,9 +94,20 @@ class Record:
 
         `alt` says what is seen in it, for a reader who cannot see it. The default is the caption.
         """
-        if path := self._register(f"{name}.png", caption, key):
+        if path := self._register(f"{name}.png", caption, "yes" if key else "no"):
             figure.savefig(path, metadata={"Software": None})
         show_figure(figure, alt or caption)
+
+    def animation(self, name: str, animation: Animation, caption: str, *, still: int = -1) -> None:
+        """Show an animation, and store its frame of index `still` as `name`.png.
+
+        That frame and the `caption`, of at most 40 letters, are the paper's panel in the picture
+        of all the methods, ``results/methods.png``.
+        """
+        path = self._register(f"{name}.png", caption, STILL)
+        picture = animation.show(still)
+        if path:
+            path.write_bytes(picture.png)
 
     def claim(
         self,
@@ -179,10 +192,10 @@ class Record:
             (self._folder / VARYING).write_text(json.dumps(self._varying), encoding="utf-8")
         return _claims_table([self._shown[claim.id]], "id", "published", "measured", "criterion")
 
-    def _register(self, file: str, caption: str, key: bool) -> Path | None:
+    def _register(self, file: str, caption: str, key: str) -> Path | None:
         if file in (CLAIMS, CONTENTS) or not re.fullmatch(r"[\w-]+\.\w+", file):
             raise ValueError(f"name must be a plain word other than claims and contents: {file!r}.")
-        self._contents[file] = [file, "yes" if key else "no", caption]
+        self._contents[file] = [file, key, caption]
         if not self._folder:
             return None
         write_csv(self._folder / CONTENTS, CONTENTS_HEADER, self._contents.values())
