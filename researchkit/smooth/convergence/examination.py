@@ -86,9 +86,8 @@ class Examination:
         system = NewtonSystem(H, walk.free, unit, self.hessian.most_products)
         if step := escapes.off_plateau(walk, system):
             return (yield from self._start_anew(step))
-        active = (walk.scales.travel > 0) | (walk.gradient != 0)
-        fits_exactly = walk.has_vanished and active.all()
-        if curvatures is not None or fits_exactly or system.is_balanced(active):
+        fits_exactly = walk.has_vanished and walk.scales.travel.all()
+        if curvatures is not None or fits_exactly or system.is_balanced(walk.gradient):
             return (yield from self._examine_quickly(system))
         return (yield from self._examine_fully(stuck, failure))
 

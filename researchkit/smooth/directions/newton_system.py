@@ -64,17 +64,18 @@ class NewtonSystem:
         """Test whether all the variables along which `gradient` slopes are among the free ones."""
         return np.count_nonzero(gradient[self._free]) == np.count_nonzero(gradient)
 
-    def is_balanced(self, active: Any) -> bool:
+    def is_balanced(self, gradient: Array) -> bool:
         """Test whether the variables bend the function comparably over their scales.
 
-        One that is not `active` has no slope for rounding to blur, so it may bend it less.
+        One that has no slope for rounding to blur may bend it less than those that have.
         """
         if self.is_operator:
             signs = np.random.default_rng(0).uniform(-1, 1, (2, self._unit.size))
             bends = np.hypot(self._H @ signs[0], self._H @ signs[1])
         else:
             bends = self.diagonal()
-        least = bends[active[self._free]].min(initial=math.inf)
+        sloped = gradient[self._free] != 0
+        least = bends[sloped if sloped.any() else bends > 0].min(initial=math.inf)
         return self.is_finite and bool(bends.max(initial=0.0) < _BALANCE * least)
 
     def diagonal(self) -> Array:
