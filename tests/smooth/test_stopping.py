@@ -331,3 +331,25 @@ def test_newton_leaps_to_a_singular_minimum(power):
     assert result.success
     assert result.nit <= 6
     assert_allclose(result.x, 1, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_edges_of_a_floor_of_zeros_are_not_taken_for_noise(seed):
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(30, 3)) * 10.0 ** rng.integers(-2, 3, 3)
+    labels = np.sign(A @ (rng.normal(size=3) / np.abs(A).mean(axis=0)))
+    result = smooth.bfgs(lambda w: np.sum(np.maximum(0, 1 - labels * (A @ w)) ** 2), np.zeros(3))
+    assert result.success
+    assert result.fun < 1e-10
+
+
+def test_limited_memory_learns_scales_that_the_first_gradient_did_not_show():
+    rng = np.random.default_rng(1)
+    A, b = rng.normal(size=(400, 120)) * np.geomspace(1, 300, 120), rng.normal(size=400)
+
+    def both(x):
+        return np.sum((A @ x - b) ** 2), 2 * A.T @ (A @ x - b)
+
+    result = smooth.bfgs(both, np.zeros(120), jac=True, memory=10, maxfev=1000)
+    assert result.success
+    assert_allclose(result.x, np.linalg.lstsq(A, b)[0], atol=1e-8)

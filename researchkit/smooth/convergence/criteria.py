@@ -42,10 +42,12 @@ class Watch:
 
     def is_due(self, proposal: Proposal) -> bool:
         """Judge the step that the method proposes in this iteration."""
-        walk, objective = self._walk, self._walk.objective
-        if self._note_iteration() or (objective.differenced and self._is_lost_in_error(proposal)):
+        walk = self._walk
+        if self._note_iteration():
             return True
-        promise = _promise(walk, proposal)
+        promise = abs(proposal.first_step * float(walk.gradient.dot(proposal.vector)))
+        if walk.objective.differenced and promise < walk.objective.differences.noise:
+            return True
         if promise > SHORT * walk.fall:
             return False
         if promise < self._spent * walk.slight_fall:
@@ -54,10 +56,6 @@ class Watch:
         if proposal.first_step * norm(proposal.vector) > 10 * SHORT * norm(walk.scales.travel):
             return False  # which saves several passes over x
         return walk.share(proposal.first_step * proposal.vector) <= self._short
-
-    def wait_longer(self) -> None:
-        """The last examination came too soon."""
-        self._short /= 100
 
     def _note_iteration(self) -> bool:
         """Return whether a stretch of iterations has just ended with next to no gain."""
@@ -68,15 +66,6 @@ class Watch:
             self._earlier_value = self._walk.point.fun
             self._creeps = gain < _CREEPING * min(self._walk.fall, 1.0)
         return self._creeps
-
-    def _is_lost_in_error(self, proposal: Proposal) -> bool:
-        walk, survey = self._walk, self._walk.objective.differences
-        bias = survey.curvatures * survey.forward_steps(walk.point.x) * walk.objective.coarse
-        return _promise(walk, proposal) < survey.noise or bool((abs(walk.gradient) <= bias).all())
-
-
-def _promise(walk: Walk, proposal: Proposal) -> float:
-    return abs(proposal.first_step * float(walk.gradient.dot(proposal.vector)))
 
 
 def noise_at(walk: Walk) -> float:

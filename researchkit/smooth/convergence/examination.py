@@ -92,11 +92,9 @@ class Examination:
         return (yield from self._examine_fully(stuck, failure))
 
     def _examine_quickly(self, system: NewtonSystem) -> Outcome:
-        walk, origin = self.walk, self.walk.point
+        walk = self.walk
         if (yield from self._follow_newton(system)) and criteria.has_levelled(walk):
             return (yield from self._finish(system, _SETTLED, SHORT * walk.extents()))
-        if walk.share(walk.point.x - origin.x) <= LONG:
-            self._watch.wait_longer()
         return None
 
     def _examine_fully(self, stuck: bool, failure: Ending | None) -> Outcome:

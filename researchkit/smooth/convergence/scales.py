@@ -5,7 +5,6 @@ import numpy as np
 from researchkit.core.checks import Array
 from researchkit.core.linalg import largest, norm
 from researchkit.core.objective import Point
-from researchkit.smooth.differences.adaptive import MANY
 from researchkit.smooth.directions.hessian import Hessian
 from researchkit.smooth.objective import SmoothObjective
 
@@ -13,7 +12,6 @@ from researchkit.smooth.objective import SmoothObjective
 # their slopes differ by more than this factor. One follows anyway if the run comes to grief.
 _UNLIKE = 1e3
 _ORDINARY = 1e-2  # a common scale that seems to be above this is taken as 1; both guesses are rough
-_CHANCE = 4.0  # the factor by which the scales of many variables can be wrong
 _FIRST_REACH = 10.0  # times its size: the most scale that a nonzero start is given
 _LEAST_SHARE = 1e-2  # of the usual journey, credited to a variable that has hardly moved
 
@@ -68,10 +66,6 @@ class Scales:
         fall = max(fall, least_fall) if fall else abs(point.fun) or largest(slopes * before) or 1.0
         unit = np.minimum(fall / slopes, np.sqrt(fall) / np.sqrt(curvatures))
         known = np.isfinite(unit) & (unit > 0)
-        if known.sum() > MANY:  # measured roughly, and chance differences would only do harm
-            low, usual, high = np.quantile(unit[known], [0.1, 0.5, 0.9])
-            if high < _CHANCE * low:
-                unit[(usual / _CHANCE < unit) & (unit < usual * _CHANCE)] = usual
         self.unit = _powers_of_two(np.where(known, unit, fallback))
         ratios = (self.unit / before)[known]
         return float(ratios.max() / ratios.min()) if ratios.size else 1.0
