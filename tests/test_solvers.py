@@ -101,15 +101,10 @@ UNITS = {
     "all at once": Units(1e-6, (1e-3, 1e9), (1e6, 1e-3)),
 }
 
-# Where the promise is not kept yet: these report success at a wrong point.
-STILL_MATTER = {}
-
 
 @cases(lambda case: case.in_any_units != "absolute")
 @pytest.mark.parametrize("units", UNITS)
-def test_units_do_not_matter(case, units, request):
-    if units in STILL_MATTER.get(case.name, ()):
-        request.applymarker(pytest.mark.xfail(raises=AssertionError, strict=False))
+def test_units_do_not_matter(case, units):
     result, error = case.in_units(UNITS[units])
     if result.success or case.in_any_units == "solves":
         assert result.status is case.ends
