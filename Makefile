@@ -31,7 +31,7 @@ lint: $(VENV)/installed-dev
 # The tests run a process a core, so each gets one BLAS thread.
 unit notebooks lowest: export OMP_NUM_THREADS = 1
 
-unit: $(VENV)/installed-dev $(VENV)/installed-benchmark $(VENV)/installed-dask
+unit: $(addprefix $(VENV)/installed-,dev benchmark dask site)
 	$(BIN)/pytest $(UNIT)
 
 notebooks: $(VENV)/installed-dev

@@ -1,0 +1,70 @@
+"""The few places where Sphinx must read the project's text otherwise than it would."""
+
+import re
+from typing import Any
+
+from docutils import nodes
+from sphinx.addnodes import pending_xref
+from sphinx.application import Sphinx
+from sphinx.transforms import SphinxTransform
+
+from website.notebooks import describe_pictures
+
+
+def leave_formulas_alone(app: Sphinx, document: nodes.document) -> None:
+    r"""Stop Sphinx from wrapping a formula of several rows in ``split``, which forbids ``\tag``."""
+    for formula in document.findall(nodes.math_block):
+        formula["no-wrap"] = True
+        formula[:] = [nodes.Text(rf"\[{formula.astext()}\]")]
+
+
+class AbsoluteValues(SphinxTransform):
+    """Read |x| in a docstring as it is written, and not as a substitution of reStructuredText."""
+
+    default_priority = 200  # before substitutions are looked up
+
+    def apply(self) -> None:
+        for node in list(self.document.findall(nodes.substitution_reference)):
+            node.replace_self(nodes.Text(node.rawsource))
+
+
+def link_names(app: Sphinx, document: nodes.document) -> None:
+    """Link `smooth.bfgs` on any page to the reference, and in that family's manual `bfgs` too."""
+    page = app.env.doc2path(app.env.docname)
+    if page.suffix == ".rst":
+        return
+    module = f"researchkit.{page.stem}" if page.parent.name == "docs" else None
+    for code in list(document.findall(nodes.literal)):
+        name = code.astext()
+        in_prose = isinstance(code.parent, nodes.paragraph)
+        if in_prose and re.fullmatch(r"[\w.]+", name) and (module or "." in name):
+            link = pending_xref(
+                refdomain="py", reftype="obj", reftarget=name, refdoc=app.env.docname
+            )
+            link["py:module"] = module
+            link += code.deepcopy()  # which stays plain code if the reference has no such name
+            code.parent.replace(code, link)
+
+
+def look_at_the_top(app: Sphinx, env: Any, link: nodes.Element, text: nodes.Element) -> Any:
+    """Let any page link to `Result` or `saddle.solve` by that short name."""
+    if link.get("refdomain") != "py":
+        return None
+    name = f"researchkit.{link['reftarget']}"
+    python = env.get_domain("py")
+    return python.resolve_xref(env, link["refdoc"], app.builder, "obj", name, link, text)
+
+
+def drop_back_links(app: Sphinx, page: str, template: str, context: dict, document: Any) -> None:
+    """Drop the source pages' "[docs]" links, which break if two modules share one file's names."""
+    if page.startswith("_modules/"):
+        context["body"] = re.sub(r'<a class="viewcode-back".*?</a>\n?', "", context["body"])
+
+
+def setup(app: Sphinx) -> None:
+    app.add_transform(AbsoluteValues)
+    app.connect("missing-reference", look_at_the_top)
+    app.connect("html-page-context", drop_back_links)
+    app.connect("doctree-read", describe_pictures)
+    app.connect("doctree-read", link_names)
+    app.connect("doctree-read", leave_formulas_alone)
