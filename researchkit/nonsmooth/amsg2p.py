@@ -45,23 +45,31 @@ def amsg2p(
     """Minimise a convex function whose least value is known, by equations (7) to (9).
 
     An iteration makes one call and no search. A run that goes astray restarts from its best point
-    with half the `gamma`, and ends as ``STALLED`` after five restarts. `r_algorithm` describes the
-    arguments not listed here.
+    with half the `gamma`, and ends as ``STALLED`` after five restarts.
 
     Parameters
     ----------
-    f_min : float
+    fun, x0, args, jac
+        As for `r_algorithm`, but finite differences use fixed steps, which suit sizes near 1.
+    f_min : float, default 0
         The least value f*.
-    gamma : float
+    gamma : float, default 1
         A number for which (x − x*)ᵀg ≥ γ(f − f*) everywhere, equation (6). 1 suits every convex
         function, and 2 a quadratic.
-    tol : float
+    tol : float, default 1e-10
         Success means that `fun` is within `tol` of `f_min`.
+    maxiter : int, optional
+        The most iterations. The default is 10,000 + 100n.
+    maxfev, time_limit, callback, progress, keep_iterates
+        As for `r_algorithm`.
+    **unsupported
+        As for `r_algorithm`. Bounds and constraints are refused.
 
     Returns
     -------
     Result
-        The lowest point seen. The history has ``fun``, ``step`` and ``nfev``.
+        ``x``, ``fun`` and the subgradient ``jac`` at the lowest point seen, and the count ``njev``.
+        The history has ``fun``, the length ``step``, and ``nfev``.
 
     Examples
     --------

@@ -20,6 +20,10 @@ def dilation_operator(xi: ArrayLike, alpha: float) -> Array:
     alpha : float
         Positive. The inverse operator is that of 1/α.
 
+    Returns
+    -------
+    ndarray, shape (n, n)
+
     Examples
     --------
     >>> dilation_operator([0, 1], 3) @ [1, 1]
@@ -38,6 +42,10 @@ def ellipsoid_operator(xi: ArrayLike, eta: ArrayLike) -> Array:
     ----------
     xi, eta : array_like, shape (n,)
         The normals, which are scaled to length 1. They must not be parallel.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
 
     Examples
     --------

@@ -36,8 +36,23 @@ def polyak(
 ) -> Result:
     """Minimise by Polyak's subgradient method: equation (7) with B = I.
 
-    It keeps no matrix, and crawls along ravines. The arguments and the result are those of
-    `amsg2p`.
+    It keeps no matrix, and crawls along ravines.
+
+    Parameters
+    ----------
+    fun, x0, args, jac, f_min, gamma, tol
+        As for `amsg2p`.
+    maxiter : int, default 10,000
+        The most iterations.
+    maxfev, time_limit, callback, progress, keep_iterates
+        As for `r_algorithm`.
+    **unsupported
+        As for `amsg2p`.
+
+    Returns
+    -------
+    Result
+        With the fields of `amsg2p`.
 
     Examples
     --------

@@ -56,9 +56,11 @@ def r_algorithm(
     fun : callable
         ``fun(x, *args) -> float``. NaN or infinity at a trial point shortens the step.
     x0 : array_like, shape (n,)
-        It need not be feasible. If it is outside the bounds, the nearest point inside is used.
-    args : tuple
-    jac : callable, True or None
+        The start, which need not be feasible. If it is outside the bounds, the nearest point inside
+        is used.
+    args : tuple, optional
+        Further arguments of `fun` and `jac`.
+    jac : callable, True or None, default None
         A subgradient, ``jac(x, *args)``: at a kink, the gradient of any piece that meets there.
         True means that `fun` returns the value and the subgradient. None asks for finite
         differences, which cost n to 2n calls each and are less accurate near kinks.
@@ -66,16 +68,18 @@ def r_algorithm(
         No function is ever called outside them.
     constraints : dict, LinearConstraint, NonlinearConstraint, or a sequence of them
         As in `scipy.optimize.minimize`; they may have kinks too. They are met by an exact penalty,
-        so `fun` is also called where they are violated.
+        so `fun` is also called where they are violated, and ``keep_feasible`` is refused.
     tol : float, optional
         Success means a zero subgradient, or that 2n + 10 searches at the point could change either
-        `fun` or every variable by no more than `tol` of its size, or by rounding or noise. The
-        default depends on no unit or offset: 1e-11 of the fall in `fun`, or 1e-10 of the distance
-        that each variable has travelled, and less where that is over 1e-9 of their sizes.
-    constraint_tol : float
+        `fun` or every variable only negligibly. A change within rounding or noise is always
+        negligible. By default, so is 1e-11 of the fall in `fun`, or 1e-10 of the distance that a
+        variable has travelled, but no more than 1e-9 of their sizes. With `tol`, it is `tol` times
+        their sizes, or times the fall or the distance if that is less. A variable near zero has
+        the size of its scale, but at most 1.
+    constraint_tol : float, default 1e-8
         The violation of a constraint that success allows, in the constraint's own units. A row
         in tiny units must also be met to seven digits of the variables.
-    alpha : float
+    alpha : float, default 4
         The dilation coefficient, above 1.
     h0 : float, optional
         The length of the first trial step, which adapts quickly. The default follows the scales.
@@ -83,7 +87,7 @@ def r_algorithm(
         A typical change in each variable, as in `scipy.optimize.least_squares`. By default the
         scales are guessed at `x0`. Either way, the dilations correct them.
     maxiter : int, optional
-        The default is 10,000 + 200n.
+        The most iterations. The default is 10,000 + 200n.
     maxfev : int, optional
         The most calls of `fun`, those for finite differences included.
     time_limit : float, optional
@@ -91,17 +95,21 @@ def r_algorithm(
     callback : callable, optional
         ``callback(x)`` or ``callback(intermediate_result)``, after each iteration. It may raise
         `StopIteration`.
-    progress : bool
+    progress : bool, default False
         Show a bar with the value and the step, in a terminal or a notebook.
-    keep_iterates : bool
+    keep_iterates : bool, default False
         Add `iterates`, shape (nit + 1, n), to the result, and the column ``x`` to its history.
+    **unsupported
+        What SciPy passes to any method: ``disp`` is ignored, and a Hessian gets a warning.
 
     Returns
     -------
     Result
-        With a subgradient `jac`, the count `njev`, and `maxcv`, the largest violation of a
-        constraint. A run that fails returns the lowest feasible point seen, or else the least
-        infeasible. The history has ``fun``, ``violation``, ``step``, ``trials`` and ``nfev``.
+        ``x`` and ``fun`` are the minimum. After a failure they are the lowest feasible point seen,
+        or else the least infeasible. ``jac`` is a subgradient there, ``maxcv`` the largest
+        violation of a constraint, and ``njev`` the count of subgradients that the user's functions
+        gave. The history has ``fun``, ``violation``, the length ``step``, the ``trials`` of each
+        search, and ``nfev``.
 
     Examples
     --------
@@ -130,7 +138,7 @@ def r_algorithm(
     run = Run(["fun", "violation", "step", "trials", "nfev"], *options, start=objective.x0)
     descents = Descents(
         merit,
-        Space(objective.n, thrifty=True),
+        Space(objective.n),
         None if tol is None else as_number("tol", tol, at_least=0),
         as_number("alpha", alpha, above=1),
         None if h0 is None else as_number("h0", h0, above=0),

@@ -49,29 +49,40 @@ def ralgb5(
 ) -> Result:
     """Minimise a convex function by Shor's r-algorithm as published, equations (2) to (4).
 
-    For your own problems prefer `r_algorithm`, which describes the arguments not listed here.
+    For your own problems prefer `r_algorithm`.
 
     Parameters
     ----------
-    alpha : float
+    fun, x0, args, jac
+        As for `r_algorithm`, but finite differences use fixed steps, which suit sizes near 1.
+    alpha : float, default 2
         The dilation coefficient, above 1. The slides advise 2 to 3.
-    h0 : float
+    h0 : float, default 1
         The first step, ideally about the distance to the minimum.
-    q1 : float
+    q1 : float, default 1
         Multiplies the step after a search that took one trial. The slides advise 1 for nonsmooth
         functions, and 0.8 to 0.95 for smooth ones.
-    q2, nh : float, int
+    q2, nh : float and int, default 1.1 and 3
         The step is multiplied by `q2` after every `nh` trials of a search.
     epsg, epsx : float, optional
         Success means a subgradient shorter than `epsg`, or an iteration that moved less than
-        `epsx`. Both are absolute, and default to `tol`.
+        `epsx`. Both are absolute.
+    tol : float, default 1e-6
+        The default of `epsg` and `epsx`.
+    maxiter : int, default 10,000
+        The most iterations.
+    maxfev, time_limit, callback, progress, keep_iterates
+        As for `r_algorithm`.
+    **unsupported
+        As for `r_algorithm`. Bounds and constraints are refused.
 
     Returns
     -------
     Result
-        The lowest point seen, and the listing's stop code `istop`: 2 (`epsg`), 3 (`epsx`), 4
-        (`maxiter`), 5 (over 500 trials in a search), or 0 for an end that it has no code for. The
-        history has ``fun``, ``best`` (the lowest value so far), ``step``, ``trials`` and ``nfev``.
+        ``x``, ``fun`` and the subgradient ``jac`` at the lowest point seen, and the count ``njev``.
+        ``istop`` is the listing's stop code: 2 (`epsg`), 3 (`epsx`), 4 (`maxiter`), 5 (over 500
+        trials in a search), or 0 for an end that it has no code for. The history has ``fun``,
+        ``best`` (the lowest value so far), the length ``step``, ``trials`` and ``nfev``.
 
     Examples
     --------
@@ -116,6 +127,7 @@ class _AdaptiveSteps:
     istop: int = 0
 
     def iterate(self, space: Space) -> Stage[Ending]:
+        space.reset()
         start, ending = first_point(self.objective)
         if ending := ending or self._stop(Step(start, start, 0, math.inf), start):
             return ending

@@ -10,18 +10,23 @@ from researchkit.core.result import Status
 from researchkit.core.run import Ending
 
 
+def is_finite(vector: Array) -> bool:
+    """Whether every entry is finite. On a short vector, counting is much faster than `all`."""
+    return bool(np.count_nonzero(np.isfinite(vector)) == vector.size)
+
+
 def evaluate(objective: Objective, x: Array) -> Point | None:
     """Return the point with its subgradient, or None if any of it is not finite."""
-    if not np.isfinite(x).all():
+    if not is_finite(x):
         return None
     point = objective.at(x)
-    return point if np.isfinite(objective.gradient(point)).all() else None
+    return point if is_finite(objective.gradient(point)) else None
 
 
 def first_point(objective: Objective) -> tuple[Point, Ending | None]:
     """Evaluate x0. No shorter step can replace it, so the run ends if it is not finite."""
     point = objective.best = objective.at(objective.x0)
-    if np.isfinite(objective.gradient(point)).all():
+    if is_finite(objective.gradient(point)):
         return point, None
     culprit = "The subgradient" if math.isfinite(point.fun) else "fun"
     return point, (Status.NON_FINITE, f"{culprit} is not finite at x0. Start where it is.")

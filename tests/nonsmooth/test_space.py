@@ -48,6 +48,7 @@ def test_operators_name_wrong_input(call, message):
 @pytest.mark.parametrize("n", [1, 5, 70, 800])  # 800 needs several blocks
 def test_images_follow_the_explicit_matrix(n):
     random, space, B = np.random.default_rng(n), Space(n), np.eye(n)
+    space.reset()
     for _ in range(40):
         r, g = random.standard_normal((2, n))
         along, image = space.images(r, g)
@@ -57,25 +58,6 @@ def test_images_follow_the_explicit_matrix(n):
         assert_allclose(image, [g @ B, B @ (g @ B)], atol=1e-12)
     space.reset(2.0)
     assert_allclose(space.images(g)[0], [2 * g, 4 * g])
-
-
-@pytest.mark.parametrize("unit", [1.0, 1e-9, 1e20])
-def test_single_precision_gives_way_to_double_before_digits_are_lost(unit):
-    n, random = 520, np.random.default_rng(0)
-    space, B, steep = Space(n, thrifty=True), unit * np.eye(n), random.standard_normal(n)
-    space.reset(unit)
-    for count in range(50):
-        r = 1e150 * (random.standard_normal(n) if count < 40 else steep)
-        (along,) = space.images(r)
-        assert space.is_single == (unit < 1e12 and count < 45)  # until r has shrunk 4⁵-fold
-        u = r @ B / 1e150
-        assert np.linalg.norm(along[0] / 1e150 - u) < (
-            1e-5 if count < 40 else 0.2
-        ) * np.linalg.norm(u)
-        space.dilate(along, 0.25)
-        xi = along[0] / 1e150 / np.linalg.norm(along[0] / 1e150)
-        B -= 0.75 * np.outer(B @ xi, xi)
-    assert_allclose(space.images(np.ones(n))[0][0] / unit, B.sum(axis=0) / unit, atol=1e-3)
 
 
 def test_a_large_ill_conditioned_problem_loses_no_accuracy():

@@ -1,5 +1,7 @@
 """`r_algorithm` in awkward units, on offsets, and on functions that are not exact."""
 
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -69,7 +71,26 @@ def test_polynomials_in_raw_times(first, span, degree, jac, power):
     assert (result.success, result.fun) == (True, pytest.approx(least, rel=1e-5))
 
 
-@pytest.mark.parametrize("n", [2, 30])
+@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize(
+    ("first", "span", "degree"), [(2000, 3, 2), (1.7e9, 3e6, 2), (2000, 25, 3)]
+)
+def test_differences_find_the_narrow_way_between_the_kinks_of_a_minimax_fit(
+    first, span, degree, seed
+):
+    """The cubic has too few digits left to be confirmed, but must still be found."""
+    random = np.random.default_rng(seed)
+    t = random.random(60)
+    y = 20 + 5 * t + 3 * np.sin(5 * t) + random.standard_normal(60)
+    raw, tidy = np.vander(first + span * t, degree + 1), np.vander(t, degree + 1)
+    rows = np.c_[np.r_[tidy, -tidy], -np.ones(120)]
+    least = linprog(np.eye(degree + 2)[-1], rows, np.r_[y, -y], bounds=(None, None)).fun
+    result = r_algorithm(lambda b: abs(raw @ b - y).max(), np.zeros(degree + 1))
+    assert result.fun == pytest.approx(least, rel=1e-4)
+    assert result.success or (degree == 3 and "Give jac" in result.message)
+
+
+@pytest.mark.parametrize("n", [2, 5, 30, 40])
 def test_a_variable_too_slight_to_be_felt_is_found_by_the_confirmation(n):
     """A wrong x_scale hides the last variable, by more than 2n + 10 dilations would uncover."""
     centre, scales = np.arange(1.0, n + 1), np.r_[np.ones(n - 1), 1e-25]
@@ -91,6 +112,22 @@ def test_a_distant_start_in_small_units(jac):
 
     result = solve(both, [1, 1], jac)
     assert (result.success, result.fun) == (True, pytest.approx(7.2, rel=1e-6))
+
+
+@pytest.mark.parametrize("amplitude", [0, 2])
+def test_a_rate_that_has_no_effect_is_not_probed_until_it_overflows(amplitude):
+    """The rate has none at the start, and for the amplitude 0 none at the solution either."""
+    result = r_algorithm(
+        lambda p: abs(p[0] * math.exp(p[1]) - amplitude) + abs(p[0] - amplitude / 2), [0, 0]
+    )
+    assert (result.success, result.fun) == (True, pytest.approx(0, abs=1e-8))
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-3, 1e-6])
+def test_a_loose_tol_also_loosens_the_check_of_differences(tol):
+    result = r_algorithm(lambda x: abs(x - 3).sum(), [1, 2], tol=tol)
+    assert result.success
+    assert_allclose(result.x, 3, rtol=tol)
 
 
 def test_x_scale_is_a_change_of_variables():
@@ -167,4 +204,4 @@ def test_differences_of_a_constraint_from_a_start_that_shows_no_scale(unit):
 def test_a_step_below_the_rounding_of_x_is_lengthened(central):
     objective = Objective(lambda x: x[0] - x[1], [1e9, 1e9 + 1])
     line = Line(objective, objective.at(objective.x0), np.array([1e-12, -1e-12]))
-    assert line.slope(1.0, central) == pytest.approx(2e-12, abs=0, rel=1e-6)
+    assert line.slope(central) == pytest.approx(2e-12, abs=0, rel=1e-6)

@@ -7,13 +7,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-import numpy as np
-
 from researchkit.core.checks import Array
 from researchkit.core.linalg import norm
 from researchkit.core.objective import Point
 from researchkit.nonsmooth.dilation.space import Space
-from researchkit.nonsmooth.subgradients import subgradient
+from researchkit.nonsmooth.subgradients import is_finite, subgradient
 
 P = TypeVar("P", bound=Point)
 
@@ -47,18 +45,19 @@ def dilations(
     underflows or overflows.
     """
     (image,) = space.images(subgradient(point))
-    fresh = norm(image[0])
-    while np.isfinite(direction := image[1] / norm(image[0])).all():
+    length = fresh = norm(image[0])
+    while is_finite(direction := image[1] / length):
         yield (step := search(point, direction))  # (2)
         turn, following = _images_after(space, point, image, step)  # (3)
         if step.stretch > 1:
             turn, following = space.dilate(image, step.stretch, turn, following)
         (image,) = space.dilate(turn, 1 / alpha, following)  # (4)
+        length = norm(image[0])
         if step.point is not point:
-            point, fresh = step.point, norm(image[0])
-        elif norm(image[0]) < fresh / _MOST_SHRINKAGE:
+            point, fresh = step.point, length
+        elif length < fresh / _MOST_SHRINKAGE:
             (image,) = space.images(subgradient(point))
-            fresh = norm(image[0])
+            length = fresh = norm(image[0])
 
 
 def _images_after(space: Space, start: P, image: Array, step: Step[P]) -> list[Array]:

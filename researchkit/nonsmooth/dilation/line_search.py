@@ -83,9 +83,9 @@ class MonotoneSearch:
 def _has_turned(point: Sample, trial: Sample, direction: Array) -> bool:
     """Whether f has stopped falling at a trial."""
     g = subgradient(trial)
-    if (slope := g @ direction) <= 0:
+    if (slope := g.dot(direction)) <= 0:
         return True
-    if trial.fun > point.fun and g @ (trial.x - point.x) > 0:  # rounding has bent a tiny move
+    if trial.fun > point.fun and g.dot(trial.x - point.x) > 0:  # rounding has bent a tiny move
         return True
     # A slope that is only rounding would let x drift along a flat valley.
-    return not slope > 4 * EPSILON * (np.abs(g) @ np.abs(direction))
+    return not slope > 4 * EPSILON * np.abs(g).dot(np.abs(direction))

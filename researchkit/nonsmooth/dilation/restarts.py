@@ -23,22 +23,22 @@ from researchkit.nonsmooth.dilation.tolerances import Tolerances
 from researchkit.nonsmooth.penalty.exact_penalty import ExactPenalty, Sample
 from researchkit.nonsmooth.subgradients import first_point, subgradient
 
-_MOST_CAUTION = 1e30  # beyond this factor on the penalty, f is lost in its rounding
 # A descent of more iterations than this, in units of the stop test's patience, is checked. A check
 # costs about one such unit, so it adds little to a run that was already long.
 _LONG_DESCENT = 15
-# Shares of a variable's size. A check starts this far off: well clear of the blur of finite
-# differences, and near enough to return quickly.
-_NUDGE = 1e-4
-_ON_BOUND = 1e-6  # an answer this near to a bound is also tried on it
+_FRESH_STEP = 1e-4  # of a variable's size: long enough to find a lost way, short enough to return
+_ON_BOUND = 1e-6  # of a variable's size: an answer this near to a bound is also tried on it
+_SHORTENINGS = 10.0 ** -np.arange(6)  # of the move to a check's start, until f is finite there
+_NEARLY_BACK = 1e-3  # of its rise: a check that ends no higher does not contradict the answer
+_RAISE_ALL = 3.0  # when it is not known which weight is too light; more would slow all rows
 _ROUNDINGS = 10.0 ** -np.arange(1, 9)  # the widths of rounded kinks, as shares of the scales
 _SETTLED = (Status.CONVERGED, Status.STALLED)
 _FLAT = Status.CONVERGED, "A subgradient is zero."
 _AGREED = Status.CONVERGED, "Two descents by finite differences agree on fun."
 _TOO_ROUGH = (
     Status.STALLED,
-    "Finite differences do not match the changes in fun, which may be too kinked, or both kinked "
-    "and noisy. Give jac.",
+    "Finite differences cannot confirm a minimum: fun has kinks, and is noisy or has nearly "
+    "dependent variables. x may still be good. Give jac, or centre the data.",
 )
 _CREEPING = Status.STALLED, "The descent only creeps along the constraints."
 
@@ -61,21 +61,19 @@ class Descents:
         if ending:
             return ending
         merit.scales = self._scales(source)
-        tolerances, caution = Tolerances(merit, self.tol, source.fun), 1.0
-        while start := merit.weigh(source, caution):
+        tolerances = Tolerances(merit, self.tol, source.fun)
+        while start := merit.weigh(source):
             status, message = yield from self._checked_descent(StopTest(merit, start, tolerances))
             found = merit.lowest
             if merit.is_feasible(found) or (status is Status.UNBOUNDED and self._escaped(found)):
                 return status, message
-            if weights.are_heaviest() or caution >= _MOST_CAUTION:
+            if weights.are_heaviest():
                 return self._infeasible(status, found)
             if status in _SETTLED:  # go on from there
-                source, caution = found.source, 1.0
+                source = found.source
                 weights.raise_rows(merit.violated_rows(found))
-            elif merit.first is start:  # it ran away: the slopes at the start were no guide
-                caution *= 10
-            else:
-                weights.raise_rows(True, 3.0)
+            else:  # it ran away, so begin again
+                weights.raise_rows(True, _RAISE_ALL)
         return Status.NON_FINITE, "A constraint or its jac is not finite at x0. Start where it is."
 
     def _scales(self, start: Point) -> Array:
@@ -108,7 +106,7 @@ class Descents:
             for count, step in enumerate(dilations(self.space, point, search, self.alpha), start=1):
                 before, point = point, step.point
                 yield self.merit.row(point) | {"step": step.length, "trials": step.trials}
-                if not subgradient(point).any():
+                if not norm(subgradient(point)):
                     return _FLAT
                 if ending := test.judge(before, step):
                     return ending
@@ -152,7 +150,7 @@ class Descents:
         """Along a curved kink B can lose the way ahead, so descend afresh while that gains."""
         while ending[0] in _SETTLED:
             test.begin(found := self.merit.lowest)
-            again = yield from self._descend(test, _NUDGE * self._sizes(test))
+            again = yield from self._descend(test, _FRESH_STEP * self._sizes(test))
             if test.anchor is found:
                 break
             ending = again
@@ -160,25 +158,29 @@ class Descents:
 
     def _check_from_beside(self, ending: Ending, test: StopTest) -> Stage[Ending]:
         """Differences blur a kink, so survey anew and descend from beside it while that gains."""
-        objective, tolerances = self.merit.objective, test.tolerances
+        merit, objective, tolerances = self.merit, self.merit.objective, test.tolerances
         pattern = np.sin(np.arange(1, objective.n + 1))  # no two entries alike
         while ending[0] in _SETTLED:
-            found, weighed_at, pattern = self.merit.lowest, self.merit.first, -pattern
+            found, weighed_at, pattern = merit.lowest, merit.first, -pattern
             fall = tolerances.first_value - found.source.fun
-            objective.survey(found.source, fall, tolerances.travel)
-            self.merit.scales = objective.narrowed(self.merit.scales, tolerances.travel)
-            nudges = objective.nudges(_NUDGE * self._sizes(test))
-            move = nudges * pattern if nudges.ndim == 1 else pattern @ nudges
-            if not (start := self.merit(found.source.x + move)):
+            nudges = objective.survey(found.source, fall, tolerances.travel)
+            merit.scales = objective.narrowed(merit.scales, tolerances.travel)
+            for share in _SHORTENINGS:
+                if start := merit(found.source.x + share * pattern @ nudges):
+                    break
+            else:
                 break
             test.begin(start)
-            again = yield from self._descend(test, nudges)
+            again = yield from self._descend(test, share * nudges)
+
             rise, miss = start.fun - found.fun, test.lowest.fun - found.fun
-            came_back = miss <= tolerances.noise and rise > tolerances.rounding
-            reweighed = self.merit.first is not weighed_at  # then the two values may not compare
+            apart = test.lowest.source.x - found.source.x
+            agree = miss <= tolerances.noise or tolerances.is_negligible(miss, apart)
+            came_back = agree and rise > tolerances.rounding
+            reweighed = merit.first is not weighed_at  # then the two values may not compare
             if miss < -tolerances.rounding or (reweighed and not came_back):
                 ending = again
-            elif objective.too_blurred or miss > max(tolerances.noise, rise / 10):
+            elif objective.too_blurred or (not agree and miss > _NEARLY_BACK * rise):
                 return _TOO_ROUGH
             else:
                 return _AGREED if came_back or again[0] is Status.CONVERGED else ending

@@ -29,11 +29,14 @@ from researchkit.nonsmooth.subgradients import subgradient
 
 _HORIZON = 1e20  # times the size of x0: so far out that no digit of x0 is left
 _MOST_BLOCKED = 5  # searches without a gain; each dilates B, which may yet open a way
+# Searches without a gain that make a stall, in units of 2n + 10. Differences make each one dear.
+_MOST_IDLE, _MOST_IDLE_DIFFERENCED = 20, 8
 _SHORTEST = 0.1  # of the longest negligible stride, so that a search of three trials is still quiet
 # Over a spell of 3(2n + 10) searches, the gains of a healthy descent shrink a thousandfold or more.
+# A descent whose gains shrink less than tenfold is creeping.
 _SPELL, _DWINDLING = 3, 0.1
 _GROWING = 4.0  # from one half of the quiet searches to the next; a free variable's grow by more
-_GAINING = 1.5  # the same for the gain since the anchor, which at a minimum levels off
+_GRACE, _MOST_GRACE = 0.4, 3.0  # further halves that each such growth earns, and their limit
 
 
 class StopTest:
@@ -50,13 +53,11 @@ class StopTest:
     def __init__(self, merit: ExactPenalty, start: Sample, tolerances: Tolerances) -> None:
         self.tolerances, self._merit = tolerances, merit
         self.searches, self.patience = 0, 2 * len(start.x) + 10
-        # Searches without a gain before a stall. With differences each costs n times as much.
-        self._most_idle = (3 if merit.objective.differenced else 20) * self.patience
+        self._most_idle = _MOST_IDLE_DIFFERENCED if merit.objective.differenced else _MOST_IDLE
         self._horizon = _HORIZON * max(largest(merit.scales), largest(merit.objective.x0))
         self._strides, self._earlier_strides = np.zeros((2, len(start.x)))
-        self._earlier_gain = 0.0
-        # Tolerances change on a scale of n searches, so a large problem renews them less often.
-        self._renewal = 1 + len(start.x) // 100
+        # Tolerances change on a scale of n searches, so only quiet ones renew them every time.
+        self._renewal = 4 + len(start.x) // 100
         self._last_rise = math.inf
         self.begin(start)
 
@@ -68,7 +69,7 @@ class StopTest:
 
     def first_stride(self, start: Sample, direction: Array, h: float) -> float:
         """Return the stride with which a search is to start: h, unless that could tell nothing."""
-        lengths, slope = np.abs(direction), float(subgradient(start) @ direction)
+        lengths, slope = np.abs(direction), float(subgradient(start).dot(direction))
         h = max(h, _SHORTEST * self.tolerances.longest_negligible(slope, lengths))
         if self.quiet:
             np.maximum(self._strides, h * lengths, out=self._strides)
@@ -76,11 +77,14 @@ class StopTest:
         return h
 
     def admits(self, point: Sample, trial: Sample | None) -> bool:
-        """Whether a search may move on to a trial at which the slope still points onwards."""
+        """Whether a search may move on to a trial at which the slope still points onwards.
+
+        It may not if f is higher there, unless the rise proves to be noise.
+        """
         if trial and trial.fun > self.lowest.fun + self.tolerances.noise:
             rise, move = trial.fun - point.fun, point.x - trial.x
             explained = max(abs(float(subgradient(end) @ move)) for end in (point, trial))
-            if rise > max(10 * explained, 0.7 * self._last_rise):  # half the stride, same rise
+            if rise > max(10 * explained, 0.7 * self._last_rise):  # halving has not lessened it
                 self.tolerances.note_jitter(rise)
             elif self.is_obstructed():
                 self.tolerances.note_obstacle(trial.fun - self.lowest.fun)
@@ -114,8 +118,8 @@ class StopTest:
                 f"fun was still falling at {point.source.fun:.3g}, with x as large as "
                 f"{largest(point.x):.3g}. It may have no minimum: check its sign, or add bounds."
             )
-        self._follow(step)
-        gain = float(subgradient(before) @ move)
+        self._follow(point)
+        gain = float(subgradient(before).dot(move))
         if self._idle > self.patience:  # x may be as near to a smooth minimum as its digits allow
             gain -= tolerances.blur(step.last)
         if step.blocked:
@@ -126,17 +130,18 @@ class StopTest:
             return Status.CONVERGED, (
                 f"In {self.patience} searches, fun or x could change by no more than {amount}."
             )
-        stuck = self._blocked >= _MOST_BLOCKED or self._idle >= self._most_idle
+        stuck = self._blocked >= _MOST_BLOCKED or self._idle >= self._most_idle * self.patience
         return self._obstacle() if stuck else None
 
-    def _follow(self, step: Step[Sample]) -> None:
+    def _follow(self, point: Sample) -> None:
         """Bring the lowest point, the tolerances and the anchor up to date."""
-        point, tolerances, value = step.point, self.tolerances, self.lowest.fun
-        tolerances.note_search(point.fun - value, step.last.fun - value)
+        tolerances, value = self.tolerances, self.lowest.fun
+        tolerances.note_climb(point.fun - value)
         lower = point.fun <= value and point is not self.lowest
         if lower:
             self.lowest = point
-        if self.searches % self._renewal == 0 and self._renewed_at is not self.lowest:
+        due = self.quiet or self.searches % self._renewal == 0
+        if due and self._renewed_at is not self.lowest:
             self._renew()
         fall = self.anchor.fun - point.fun
         if lower and not tolerances.is_negligible(fall, self.anchor.x - point.x):
@@ -151,21 +156,26 @@ class StopTest:
     def _anchor_at(self, point: Sample, fall: float) -> None:
         self.anchor, self.quiet, self._blocked, self._idle = point, 0, 0, 0
         self._strides.fill(0)
+        self._grace = 0.0
         self.tolerances.note_fall(fall)
 
     def _confirms(self) -> bool:
-        """Count a quiet search. The second half is repeated if it strode or gained much more."""
+        """Count a quiet search, and return whether it completes the test.
+
+        The second half of the searches is repeated while its strides grow. A slight variable's
+        stop growing once it is felt, a little before it can be followed, so a long growth earns
+        a few more repeats.
+        """
         self.quiet += 1
-        gain = self.anchor.fun - self.lowest.fun
         half = self.patience // 2
         if self.quiet == self.patience:
-            slight = self.tolerances.is_negligible(10 * gain, 10 * (self.anchor.x - self.lowest.x))
-            gaining = not slight and gain > _GAINING * self._earlier_gain
-            if not (gaining or (self._strides > _GROWING * self._earlier_strides).any()):
+            grown = (self._strides > _GROWING * self._earlier_strides).any()
+            self._grace = min(self._grace + _GRACE, _MOST_GRACE) if grown else self._grace - 1
+            if self._grace < 0:
                 return True
             self.quiet = half
         if self.quiet == half:
-            self._earlier_strides, self._earlier_gain = self._strides.copy(), gain
+            self._earlier_strides = self._strides.copy()
         return False
 
     def _obstacle(self) -> Ending:

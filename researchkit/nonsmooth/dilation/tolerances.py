@@ -15,8 +15,8 @@ from researchkit.nonsmooth.subgradients import subgradient
 
 # The default tolerances. Each factor of ten costs about 7% more calls.
 _OF_FALL, _OF_TRAVEL, _OF_SIZE = 1e-11, 1e-10, 1e-9
-# A variable that tends to 0 has no size. It gets this share of its travel, once it is within a few
-# such tolerances of 0. A start that is as many times too distant looks just the same.
+# A variable that tends to 0 has no size, so its tolerance is this share of its travel. That applies
+# only within a few such tolerances of 0, since a very distant start would otherwise look the same.
 _ZERO, _NEAR_ZERO = 1e-11, 3.0
 _BLURRED_STEPS = 7.0  # finite differences tell nothing about moves of only a few of their steps
 _SHARE_OF_BLUR = 0.05  # of the bound on rounding, since errors mostly cancel
@@ -42,7 +42,6 @@ class Tolerances:
         self._merit, self.tol, self.first_value = merit, tol, first_value
         self.travel = np.zeros(merit.objective.n)
         self._first: Sample | None = None
-        self._overshoot = 0.0  # the highest that a search has ended above the lowest point
         self._jitter = 0.0  # a rise that has proved to be noise
         self._climb = 0.0  # the highest that steps downhill have led above the lowest point
 
@@ -55,33 +54,39 @@ class Tolerances:
         if self._first is not self._merit.first:  # a penalty that was too light may have let x run
             self._first, self.travel = self._merit.first, distance
         self.travel = np.maximum(self.travel, distance)
-        self._grain = 4 * EPSILON * np.abs(point.x) + _BLURRED_STEPS * objective.resolution
-        blur = 4 * EPSILON * self._value + float(slopes @ self._grain)
 
+        # What rounding and finite differences leave uncertain, in x and in f.
+        self._grain = 4 * EPSILON * np.abs(point.x) + _BLURRED_STEPS * objective.resolution
+        blur = 4 * EPSILON * self._value + float(slopes.dot(self._grain))
         least = max(_SHARE_OF_BLUR * blur, objective.noise)
+
+        # The default tolerances.
         in_f = max(min(_OF_FALL * self._fall, _OF_SIZE * self._value), least)
-        in_x = np.clip(_OF_SIZE * x, 4 * EPSILON * self.travel, _OF_TRAVEL * self.travel)
+        in_x = (_OF_SIZE * x).clip(4 * EPSILON * self.travel, _OF_TRAVEL * self.travel)
         zero = _ZERO * self.travel
-        vanishing = self._value <= _NEAR_ZERO * (slopes @ zero)  # so f has no size to end the run
-        in_x = np.where(vanishing & (x <= _NEAR_ZERO * zero), zero, in_x) + self._grain
+        if vanishing := self._value <= _NEAR_ZERO * slopes.dot(zero):  # f has no size to go by
+            in_x = np.where(x <= _NEAR_ZERO * zero, zero, in_x)
+        in_x += self._grain
         self._in_f, self._in_x = in_f, in_x
+
         if self.tol is not None:
             extent = max(largest(objective.x0), largest(self.travel), self.tol)
             unit = np.minimum(self._merit.scales, min(1.0, extent))  # the size of a variable near 0
             self._in_f = max(self.tol * min(self._value, self._fall), least)
             self._in_x = self.tol * (np.minimum(x, distance) + unit) + self._grain
             in_f, in_x = min(in_f, self._in_f), np.minimum(in_x, self._in_x)
-        # Where f vanishes no hidden slope is holding it up, and long strides would only slow it.
+        self.rounding = self._in_f + blur + 10 * objective.noise
+
+        # The tolerances that set the shortest stride. Where f vanishes no hidden slope is holding
+        # it up, and long strides would only slow the descent.
         self._finest = in_f, self._grain if vanishing else in_x
         if not self._merit.is_feasible(point):  # constraint_tol may ask for shorter moves
             self._finest = 0.0, EPSILON * x
-        self.rounding = self._in_f + blur + 10 * objective.noise
 
     @property
     def noise(self) -> float:
         """A rise in f that proves nothing against the subgradient."""
-        inexact = _INEXACT * min(self._value, max(self._fall, self._overshoot))
-        return self.rounding + inexact + self._jitter
+        return self.rounding + _INEXACT * min(self._value, self._fall) + self._jitter
 
     def blur(self, near: Sample) -> float:
         """Return the change in f that comes of rounding x, at a point near the lowest."""
@@ -89,10 +94,11 @@ class Tolerances:
 
     def is_negligible(self, fall: float, move: Array) -> bool:
         """Whether a change is negligible in f, or else in every variable."""
-        return fall <= max(self._in_f, self._climb / 10) or bool((np.abs(move) <= self._in_x).all())
+        in_f = max(self._in_f, self._climb / 10)
+        return fall <= in_f or not np.count_nonzero(np.abs(move) > self._in_x)
 
     def longest_negligible(self, slope: float, lengths: Array) -> float:
-        """Return that stride along a direction with this slope and entries of these sizes.
+        """Return the longest negligible stride along a direction, given its slope and |entries|.
 
         A loose `tol` does not lengthen it, so the searches that `tol` counts still gain digits.
         """
@@ -104,9 +110,9 @@ class Tolerances:
         """Whether a move is long enough to tell anything."""
         return bool((np.abs(move) > self._grain / 10).any())
 
-    def note_search(self, moved_to: float, ended_at: float) -> None:
-        """Note how far above the lowest point a search left x, and made its last trial."""
-        self._climb, self._overshoot = max(self._climb, moved_to), max(self._overshoot, ended_at)
+    def note_climb(self, rise: float) -> None:
+        """Note how far above the lowest point a search has left x."""
+        self._climb = max(self._climb, rise)
 
     def note_jitter(self, rise: float) -> None:
         """Note a rise in f that no slope explains, and that a shorter step did not lessen."""

@@ -54,17 +54,6 @@ class Constraint:
         return self._jac(x)
 
 
-def linearised(constraints: list[Constraint], x: Array, scales: Array) -> tuple[Array, Any]:
-    """Return the violation of every row, and the sizes of the entries of the Jacobian."""
-    violations, blocks = [np.zeros(0)], [np.zeros((0, len(x)))]
-    for each in constraints:
-        values = each.values(x)
-        violations.append(np.abs(each.excess(values)))
-        blocks.append(abs(each.jacobian(x, values, scales)))
-    stack: Any = sparse.vstack if any(map(sparse.issparse, blocks)) else np.vstack
-    return np.concatenate(violations), stack(blocks)
-
-
 def as_constraints(constraints: Any, box: Box) -> list[Constraint]:
     """Read a `constraints` argument: None, one constraint, or a sequence of them."""
     if constraints is None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from researchkit.core.checks import Array
 from researchkit.core.linalg import largest, norm
@@ -13,11 +14,12 @@ from researchkit.core.objective import Point
 from researchkit.core.result import Status
 from researchkit.core.run import Row
 from researchkit.nonsmooth.differences.survey import SurveyedObjective
-from researchkit.nonsmooth.penalty.constraints import Constraint, linearised
+from researchkit.nonsmooth.penalty.constraints import Constraint
 from researchkit.nonsmooth.penalty.mirrors import Mirrors
 from researchkit.nonsmooth.penalty.weights import Weights
 from researchkit.nonsmooth.subgradients import evaluate, subgradient
 
+_NO_ROWS = np.zeros(0)
 _WORTH_CHANGING = 3.0  # the factor by which a weight may be off, since a change restarts the test
 # Shares of the variables' sizes. A violation that so short a move would mend is close to rounding,
 _NEAR_ROUNDING = 1e-9
@@ -33,11 +35,8 @@ class Sample(Point):
     """How far each row is above its upper limit (+) or below its lower one (−)."""
     pulls: Array
     """The slope of the penalty in each row. At a rounded minimum, these are the multipliers."""
-
-    @property
-    def violation(self) -> float:
-        """The largest violation of a row."""
-        return largest(self.excess)
+    violation: float = 0.0
+    """The largest violation of a row."""
 
 
 class ExactPenalty:
@@ -76,9 +75,9 @@ class ExactPenalty:
             self.lowest = sample
         return sample
 
-    def weigh(self, source: Point, caution: float) -> Sample | None:
-        """Set the weights from the slopes at a point, times `caution`, and return its sample."""
-        return self._reset(caution * self._fitted(source), source, source.x)
+    def weigh(self, source: Point) -> Sample | None:
+        """Set the weights from the slopes at a point, and return its sample."""
+        return self._reset(self._fitted(source), source, source.x)
 
     def reweigh(self, sample: Sample) -> Sample | None:
         """Review the weights, and return the point's new sample if they were well off."""
@@ -103,7 +102,7 @@ class ExactPenalty:
 
     def is_feasible(self, sample: Sample) -> bool:
         """Whether no row is violated by more than success allows."""
-        return not self.violated_rows(sample).any()
+        return not (sample.violation and self.violated_rows(sample).any())
 
     def has_been_feasible(self) -> bool:
         """Whether any sample was feasible."""
@@ -118,7 +117,13 @@ class ExactPenalty:
 
     def linearised(self, x: Array, scales: Array) -> tuple[Array, Any]:
         """Return the violation of every row, and the sizes of the entries of the Jacobian."""
-        return linearised(self._constraints, x, scales)
+        violations, blocks = [_NO_ROWS], [np.zeros((0, len(x)))]
+        for each in self._constraints:
+            values = each.values(x)
+            violations.append(np.abs(each.excess(values)))
+            blocks.append(abs(each.jacobian(x, values, scales)))
+        stack: Any = sparse.vstack if any(map(sparse.issparse, blocks)) else np.vstack
+        return np.concatenate(violations), stack(blocks)
 
     def can_afford_a_sample(self) -> bool:
         """Whether `maxfev` allows a value and a subgradient."""
@@ -142,7 +147,11 @@ class ExactPenalty:
         return self.weights.fitted(source, excess, slopes, self.scales)
 
     def _reset(self, weights: Array, source: Point, y: Array) -> Sample | None:
-        """Adopt new weights. Where f is nearly flat, scale them by its slope a step further in."""
+        """Adopt new weights, and return the point's new sample.
+
+        At an infeasible point f may be nearly flat, which would make the weights far too light. So
+        they grow by as much as f is steeper one step towards the feasible set.
+        """
         if not (sample := self._adopt(weights, source, y)):
             return None
         g, scales = subgradient(sample.source), self.scales
@@ -167,6 +176,8 @@ class ExactPenalty:
 
     def _penalise(self, source: Point, y: Array, signs: Array) -> Sample | None:
         value, slope, rows = source.fun, subgradient(source), slice(0)
+        if not self._constraints:
+            return Sample(y, value, signs * slope, source=source, excess=_NO_ROWS, pulls=_NO_ROWS)
         excess, pulls = np.zeros((2, len(self.weights.current)))
         for constraint in self._constraints:
             values = constraint.values(source.x)
@@ -180,10 +191,10 @@ class ExactPenalty:
                     return None
                 self.weights.in_use = True
         sample = Sample(y, value, signs * slope, source=source, excess=excess, pulls=pulls)
-        if self._constraints:
-            self.weights.watch(excess)
-            if not self._best or self._rank(sample) <= self._rank(self._best):
-                self._best = sample
+        sample.violation = largest(excess)
+        self.weights.watch(excess)
+        if not self._best or self._rank(sample) <= self._rank(self._best):
+            self._best = sample
         return sample
 
     def _rank(self, sample: Sample) -> tuple[float, float]:

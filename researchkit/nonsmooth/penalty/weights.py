@@ -42,10 +42,8 @@ class Weights:
     def __init__(self) -> None:
         self.current = self.slopes = self.sizes = np.zeros(0)
         self.in_use = False
-        self._floors, self._boosts = (
-            np.zeros(1),
-            np.ones(1),
-        )  # of each row: its raised weight, and factor
+        self._floors = np.zeros(1)  # each row's weight when it was last raised
+        self._boosts = np.ones(1)  # the factor by which each row has been raised in all
         self._rounding: tuple[Array, Array] | None = None  # each row's width and multiplier
         self._reviewed = self._least = np.zeros(0)  # the violations then, and the least since
 
@@ -56,12 +54,10 @@ class Weights:
         slopes = np.sqrt((entries * entries) @ scales**2)
         slopes = np.fmax(slopes, excess / size)  # a violated row cannot be flat all round
         slopes[(slopes == 0) | ~np.isfinite(slopes)] = 1.0
-        self.slopes, self.sizes = (
-            slopes,
-            np.fmax(slopes, np.nan_to_num(entries @ np.abs(point.x), posinf=0)),
-        )
+        self.slopes = slopes
+        self.sizes = np.fmax(slopes, np.nan_to_num(entries @ np.abs(point.x), posinf=0))
         plain = _STEEPNESS * slope / slopes
-        # A raise holds only while neither that weight nor that factor has become needless.
+        # A raised row keeps its weight or its factor over the plain weight, whichever gives less.
         return np.clip(self._floors, plain, plain * self._boosts)
 
     def charge(self, constraint: Constraint, values: Array, rows: slice) -> tuple[float, Array]:

@@ -17,8 +17,15 @@ from researchkit.problems.nonsmooth.scalable import haarala
 def luksan_vlcek(*, with_data: bool = False) -> dict[str, Problem]:
     """Return the Lukšan-Vlček problems by name: 17, or all 19 `with_data`.
 
-    `with_data` adds `shor` and `tr48`, whose tables are not shipped. It raises
-    `FileNotFoundError` unless they are in the folder that RESEARCHKIT_DATA names.
+    Parameters
+    ----------
+    with_data : bool, default False
+        Add ``shor`` and ``tr48``, whose tables are not shipped. This raises `FileNotFoundError`
+        unless they are in the folder that RESEARCHKIT_DATA names.
+
+    Returns
+    -------
+    dict of str to Problem
 
     Examples
     --------

@@ -14,6 +14,13 @@ from researchkit.core.checks import Array, as_count, as_generator
 class SetCover:
     """Choose columns to cover every row at least cost: min cᵀz with Az ≥ 1 and z in {0, 1}ⁿ.
 
+    Attributes
+    ----------
+    A : sparse array, shape (rows, columns)
+        1 where a column covers a row.
+    costs : ndarray, shape (columns,)
+        The vector c.
+
     Examples
     --------
     >>> cover = SetCover.random(rows=5, columns=12)

@@ -19,10 +19,12 @@ class Problem:
     Attributes
     ----------
     name : str
+        The name in the literature.
     fun : callable
         ``fun(x)`` returns the value and one subgradient, so pass ``jac=True``. A tie in a
         maximum takes the first piece, and the slope of ``|t|`` at 0 is 0.
     x0 : ndarray
+        The customary start.
     f_min : float
         The least value, or NaN where it is not known.
 

@@ -15,6 +15,10 @@ def f2() -> Problem:
 
     The slides give no start; (1, 1) is ours.
 
+    Returns
+    -------
+    Problem
+
     Examples
     --------
     >>> f2().fun([0, 0])[0]
@@ -32,6 +36,15 @@ def f2() -> Problem:
 def sabs(n: int = 100) -> Problem:
     """Return Σ 1.2^(i−1) |xᵢ − 1|, started at 0.
 
+    Parameters
+    ----------
+    n : int, default 100
+        The number of variables.
+
+    Returns
+    -------
+    Problem
+
     Examples
     --------
     >>> sabs(2).fun([0, 0])[0]
@@ -45,6 +58,15 @@ def sabs(n: int = 100) -> Problem:
 
 def quad(n: int = 100) -> Problem:
     """Return the smooth Σ 1.2^(i−1) (xᵢ − 1)², started at 0.
+
+    Parameters
+    ----------
+    n : int, default 100
+        The number of variables.
+
+    Returns
+    -------
+    Problem
 
     Examples
     --------
@@ -61,6 +83,19 @@ def rotated_ravine(n: int = 50, condition: float = 1e9, seed: Any = 0) -> Proble
     """Return Σ wᵢ |(Qx)ᵢ|, with Q a random rotation and weights from 1 to `condition`.
 
     It is started at all ones, and is least at 0.
+
+    Parameters
+    ----------
+    n : int, default 50
+        The number of variables.
+    condition : float, default 1e9
+        The largest weight.
+    seed : int or numpy.random.Generator, default 0
+        Draws the rotation.
+
+    Returns
+    -------
+    Problem
 
     Examples
     --------

@@ -25,6 +25,15 @@ def haarala(n: int) -> dict[str, Problem]:
     `af`, `brown`, `cres1` and `cres2` are not convex. The least value of `mif2` is known for
     n = 2, 50, 200 and 1000, and is NaN otherwise.
 
+    Parameters
+    ----------
+    n : int
+        The number of variables, at least 2.
+
+    Returns
+    -------
+    dict of str to Problem
+
     Examples
     --------
     >>> problem = haarala(50)["cb3_1"]
