@@ -58,8 +58,7 @@ def newton(
         As for `bfgs`.
     hess : callable, optional
         ``hess(x, *args)`` gives a dense or sparse symmetric matrix, or a `LinearOperator`. Without
-        it and `hessp`, finite differences are used. They are too inexact for a very
-        ill-conditioned problem, such as a polynomial in the year: prefer `bfgs` there.
+        it and `hessp`, finite differences are used.
     hessp : callable, optional
         ``hessp(x, vector, *args)`` gives the Hessian's product with a vector. Steps then come from
         conjugate gradients, in O(n) memory.

@@ -150,3 +150,20 @@ def test_local_newton_reports_its_failures():
 def test_a_hessian_too_large_for_memory_is_refused():
     with pytest.raises(ValueError, match=r"GiB.*hessp"):
         smooth.newton(sum, np.zeros(10**6))
+
+
+def test_a_differenced_hessian_resolves_a_year_and_its_square():
+    rng = np.random.default_rng(0)
+    years = rng.integers(2010, 2025, 300)
+    counts = rng.poisson(np.exp(1 - 0.02 * (years - 2016) ** 2))
+
+    def run(X):
+        def both(b):
+            rates = np.exp(X @ b)
+            return np.sum(rates - counts * (X @ b)), X.T @ (rates - counts)
+
+        return smooth.newton(both, np.zeros(3), jac=True, maxiter=50)
+
+    raw, centred = run(np.vander(years, 3)), run(np.vander(years - 2016, 3))
+    assert raw.success
+    assert raw.x[0] == pytest.approx(centred.x[0], rel=1e-5)

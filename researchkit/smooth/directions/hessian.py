@@ -23,6 +23,10 @@ DENSE_LIMIT = 300
 # Without a survey, the gradient is differenced over this share of each variable's extent, and over
 # at least so many spacings of the floats.
 _STEP_SHARE, _LEAST_GRAINS = 1e-7, 256
+# An eigenvalue of a differenced Hessian with a unit diagonal is mostly error below `_FLAT`. It is
+# measured again over `_STRETCH` times the usual steps; longer ones would leave a curved valley.
+_FLAT, _STRETCH = 1e-6, 3e4
+
 
 NOT_FINITE: Ending = (
     Status.NON_FINITE,
@@ -93,7 +97,8 @@ class Hessian:
             return _differenced_products(objective, point, steps)
         if objective.differenced:
             return survey.second(point.x, point.fun, survey.wide_steps, free)
-        return _differenced(objective, point, free, steps)
+        H = _differenced(objective, point, free, steps)
+        return H if self.sparing else _refined(objective, point, H, steps)
 
     def _given(self, source: Counted, point: Point) -> Any:
         n = self._objective.n
@@ -128,6 +133,30 @@ def _differenced(objective: SmoothObjective, point: Point, free: Free, steps: Ar
         objective.gradient_alone, point.x, objective.gradient(point), steps, box
     )
     return (H + H.T) / 2
+
+
+def _refined(objective: SmoothObjective, point: Point, H: Array, steps: Array) -> Array:
+    """Difference the gradient again along the floor of a narrow valley, if H shows one.
+
+    Without this, Newton's method would crawl there, as in a fit to a year and its square.
+    """
+    if len(H) > DENSE_LIMIT or not (is_finite(H) and (H.diagonal() > 0).all()):
+        return H
+    unit = H.diagonal() ** -0.5
+    values, vectors = np.linalg.eigh(H * unit * unit[:, None])
+    if np.abs(values).min() > _FLAT:
+        return H
+    flat = values**2 < _FLAT  # the errors of the next flattest would spill over
+    length = _STRETCH * np.mean(steps / unit)
+    ends = point.x + length * vectors.T[flat] * unit
+    if not np.array_equal(ends, objective.clip(ends)):
+        return H
+    changes = np.array([objective.gradient_alone(end) for end in ends]) - objective.gradient(point)
+    turned = np.diag(values)  # H, with the eigenvectors as axes
+    turned[flat] = rows = changes * unit @ vectors / length
+    turned[:, flat] = rows.T
+    refined = vectors @ turned @ vectors.T / unit / unit[:, None]
+    return (refined + refined.T) / 2 if is_finite(refined) else H
 
 
 def _differenced_products(objective: SmoothObjective, point: Point, steps: Array) -> LinearOperator:
