@@ -113,6 +113,18 @@ def test_rows_that_nearly_agree_are_both_enforced_or_the_run_is_no_success(n, ep
         assert result.error > error(result, x) / 10
 
 
+@pytest.mark.parametrize("storage", [".9g", ".10g", ".10e", ".10f", np.float32])
+def test_redundant_rows_stay_redundant_when_stored_with_fewer_digits(storage):
+    rng = np.random.default_rng(0)
+    rows, (b, point) = rng.normal(size=(8, 60)), rng.normal(size=(2, 60))
+    x = b + np.linalg.lstsq(rows, rows @ (point - b))[0]
+    stored = storage if callable(storage) else np.vectorize(lambda v: float(format(v, storage)))
+    B = stored(np.vstack([rows, rng.normal(size=(2, 8)) @ rows]))
+    result = saddle.solve(np.eye(60), B, b, B @ point)
+    assert result.success
+    assert error(result, x) < 1e-6
+
+
 def test_a_given_tol_still_bounds_the_residual_in_the_users_units():
     data = springs(np.full(50, 3e13)), np.eye(51)[[0, 50]], np.zeros(51), [0, 1e-3]
     result = saddle.solve(*data, tol=1e-8)

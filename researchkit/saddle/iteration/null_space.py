@@ -14,6 +14,7 @@ from researchkit.core.result import Status
 from researchkit.core.run import Run
 from researchkit.saddle.iteration.gmres import gmres_cycle
 from researchkit.saddle.kkt.operands import Map, probe
+from researchkit.saddle.kkt.rounding import rounding_errors
 from researchkit.saddle.kkt.system import System
 
 Verdict = tuple[Status | None, Array | None]
@@ -58,8 +59,16 @@ class NullSearch:
         return None, None
 
     def finds_dependent_rows(self, w: Array) -> bool:
-        """Whether a search from w finds a combination of the rows of B that is zero."""
-        start = np.concatenate([np.zeros(self._system.n), w])
+        """Whether a search from w finds a combination of the rows of B that is zero.
+
+        If B was stored with few digits, then it need only be zero up to their rounding.
+        """
+        system, d = self._system, self._system.column_scale
+        if system.has_entries:
+            from_rounding = rounding_errors(system.Bt) @ abs(w)
+            if norm(d * (system.Bt @ w)) < norm(d * from_rounding):
+                return True
+        start = np.concatenate([np.zeros(system.n), w])
         return any(self._is_null(v * self._in_y) for v in self._candidates(start))
 
     def _candidates(self, v: Array, level: float = NULL / 10) -> Iterator[Array]:
