@@ -208,3 +208,32 @@ def test_a_bound_does_not_hide_the_unit_of_its_variable(seed):
         result = conic.solve(problem)
         assert result.success
         assert result.x / units == pytest.approx([0.8, 0.6], abs=1e-5)
+
+
+@pytest.mark.parametrize("columns", [2, 8])
+@pytest.mark.parametrize("noise", [1e-13, np.cos(np.pi / 2), 1e-40])
+def test_entries_that_should_be_zero_do_not_set_the_unit_of_a_bounded_variable(noise, columns):
+    rng = np.random.default_rng(0)
+    rows, c = rng.random((5, 12)), rng.uniform(-1, 0.3, 12)
+    rows[:, :columns] *= noise
+    A, b = np.vstack([rows, np.eye(12), -np.eye(12)]), np.repeat([1.5, 1, 0], [5, 12, 12])
+    result = conic.solve(Problem(c, A, b, Cones(nonneg=29)))
+    assert result.success
+    assert result.fun == pytest.approx(linprog(c, rows, b[:5], bounds=(0, 1)).fun)
+
+
+@pytest.mark.parametrize("seed", range(10, 22))
+def test_the_search_for_a_feasible_point_goes_on_to_a_verdict(seed):
+    """Ask for a cost just below the least, and then for the greatest, of which there is none."""
+    for decades, status in (3, Status.INFEASIBLE), (5, Status.UNBOUNDED):
+        rng = np.random.default_rng(seed)
+        rows = rng.normal(size=(30, 60)) * (rng.random((30, 60)) < 0.08)
+        x = 10 ** rng.uniform(0, decades, 60) * (rng.random(60) < 0.5)
+        c = 10 ** rng.uniform(-2, 2, 60)
+        if status is Status.INFEASIBLE:
+            bound = (1 - 3e-6) * linprog(c, A_eq=rows, b_eq=rows @ x).fun
+            A, b = np.vstack([rows, -np.eye(60), c]), np.r_[rows @ x, 0 * x, bound]
+        else:
+            rows[:, 0], c = -rows[:, 1], -c
+            A, b = np.vstack([rows, -np.eye(60)]), np.r_[rows @ x, 0 * x]
+        assert conic.solve(Problem(c, A, b, Cones(30, b.size - 30))).status is status

@@ -93,16 +93,29 @@ class Certificates:
                 return 0.0
         return float(w.dot(excess) / length / (norm(x / self._columns) + self._violation))
 
-    def feasibility_problem(self) -> Problem:
-        """Return the problem without its objective, which has a solution if it is feasible."""
-        return Problem(np.zeros(self._n), self._problem.A, self._problem.b, self._problem.cones)
+    def violation_problem(self) -> Problem:
+        """Return min t subject to Ax + s = b + td and t ≥ 0, which always has a solution.
+
+        d makes x = 0, t = 1 an interior point. The bound on t is the row after the equations. If
+        the least t is positive, the multipliers of the other rows prove infeasibility.
+        """
+        problem, zero = self._problem, self._zero
+        ones = self._cones.decompose(problem.b[zero:]).compose(np.ones(self._cones.rank))
+        relief = self._outside(-problem.b)
+        relief[zero:] += ones * (self._violation or 1.0) / self._rows[zero:]
+        cost = np.append(np.zeros(self._n), 1)
+        A = sparse.hstack([sparse.csr_array(problem.A), sparse.csr_array(-relief[:, None])], "csr")
+        A = sparse.vstack([A[:zero], sparse.csr_array(-cost[None]), A[zero:]])
+        cones = Cones(zero, problem.cones.nonneg + 1, problem.cones.soc)
+        return Problem(cost, A, np.insert(problem.b, zero, 0), cones)
 
     def ray_problem(self) -> Problem:
         """Return min c'x subject to Px = 0 and Ax + s = 0, which is unbounded if there is a ray."""
         problem, curved = self._problem, np.flatnonzero(self._flatness)
         P = sparse.csr_array((self._n, self._n) if problem.P is None else problem.P)
         flat = (sparse.diags_array(self._flatness) @ P)[curved]
-        A = sparse.vstack([flat, sparse.csr_array(problem.A)])
+        A = sparse.csr_array(problem.A)
+        A = sparse.vstack([A[: self._zero], flat, A[self._zero :]])
         cones = Cones(self._zero + curved.size, problem.cones.nonneg, problem.cones.soc)
         return Problem(problem.c, A, np.zeros(cones.size), cones)
 

@@ -32,7 +32,8 @@ and waits for the square of this growth."""
 MOST_AUXILIARY = 50
 """Iterations for each auxiliary problem. More would prove harder cases, and delay the others."""
 EXHAUSTED_GAP = 1e-16
-"""An auxiliary problem ends when its gap has fallen to this share, as it does if it is solved."""
+"""The search for a ray ends when its gap has fallen to this share, as it does if there is none.
+That for a feasible point goes on, since its point or its proof may need a few steps more."""
 MOST_HELD = 5
 """Of this many idle steps, one lowers μ even if it is low enough. Some residuals fall only so."""
 RUNNING_OFF = 0.5
@@ -145,28 +146,29 @@ class Phases:
             return
         self._searched = True
         if not (self._verdict or self._feasible):
-            yield from self._auxiliary("feasibility", self._certificates.feasibility_problem)
+            yield from self._auxiliary("feasibility", self._certificates.violation_problem)
         if not (self._verdict or self._bounded) and self._feasible:
             yield from self._auxiliary("boundedness", self._certificates.ray_problem)
 
     def _auxiliary(self, phase: str, build: Callable[[], Problem]) -> Stage[None]:
-        """Solve a linear problem that has the same variables, and whose rows end with the same."""
+        """Solve a linear problem with more variables at the end, or rows after the equations."""
         try:
             problem = build()
         except ValueError:  # the data span so many magnitudes that its entries overflow
             return
-        n, added = problem.c.size, problem.b.size - self._problem.b.size
+        n, first_y = self._problem.c.size, problem.c.size
+        added = self._problem.cones.zero + np.arange(problem.b.size - self._problem.b.size)
         path = Path(WorkingForm(problem, self.form.system.choice), problem)
         first_gap, was_feasible = path.smoothing_gap, self._feasible
         for _ in range(MOST_AUXILIARY):
             yield CHECK_LIMITS
             path.step()
             for z in (path.heading(), path.z):
-                self._examine(np.concatenate((z[:n], z[n + added :])))
+                self._examine(np.append(z[:n], np.delete(z[first_y:], added)))
             latest = self._measure(np.append(path.z[:n], 0 * self._problem.b))
             yield self._row(phase, path, latest)
-            found_point = self._feasible and not was_feasible
-            if self._verdict or found_point or path.smoothing_gap <= EXHAUSTED_GAP * first_gap:
+            exhausted = path.smoothing_gap <= EXHAUSTED_GAP * first_gap
+            if self._verdict or (exhausted if was_feasible else self._feasible):
                 return
 
     def _step(self, phase: str, path: Path, hold: bool, homogeneous: bool) -> Stage[Candidate]:

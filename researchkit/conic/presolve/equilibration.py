@@ -13,16 +13,19 @@ MOST_PASSES = 8
 """Each pass over A about halves the logarithm of the imbalance that is left."""
 BALANCED = 2
 """The passes end when every row's and column's largest entry is within this factor of one."""
+NEGLIGIBLE = 1e6
+"""A column's entries are negligible if both its bound and its cost dwarf them by this factor."""
 
 
-def equilibrate(curvature: Array, A: Any, cones: Algebra) -> Array:
+def equilibrate(curvature: Array, c: Array, A: Any, cones: Algebra) -> Array:
     """Return factors for the columns and then the rows, which bring their largest entries near one.
 
     A second-order cone keeps its shape only if its rows share one factor. P counts through its
     diagonal `curvature`, and only relative to itself, since the objective's unit is chosen later.
 
     A bound, which is a linear row with one entry, says nothing about its column's size, and could
-    hide that the column's other entries are tiny. So the bounds are scaled last.
+    hide that the column's other entries are tiny. So the bounds are scaled last. But entries that
+    are tiny beside the cost `c` too, as cos(π/2) is, reveal no unit, and their column is put back.
     """
     m, n = A.shape
     factors, largest_entries = np.ones(n + m), _largest_entries(A)
@@ -41,7 +44,13 @@ def equilibrate(curvature: Array, A: Any, cones: Algebra) -> Array:
             break
     if bounds.size:
         factors[bounds] = 1
-        entry = largest_entries(factors)[bounds]
+        sizes = largest_entries(factors)
+        faint, costs = sizes[:n] > NEGLIGIBLE, np.abs(c) * factors[:n]
+        if faint.any() and (others := costs[~faint & (costs > 0)]).size:
+            excess = np.minimum(sizes[:n], costs / np.median(others))
+            factors[:n] /= np.where(excess > NEGLIGIBLE, excess, 1)
+            sizes = largest_entries(factors)
+        entry = sizes[bounds]
         factors[bounds] = 1 / np.where(entry > 0, entry, 1)
     return factors
 

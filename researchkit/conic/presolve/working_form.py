@@ -51,7 +51,8 @@ class WorkingForm:
         working = KKTMatrix(None, self._dual.A) if self._dual else self.matrix
         n = working.A.shape[1]
         curvature = np.zeros(n) if P is None else np.abs(P.diagonal())
-        self._factors = equilibrate(curvature, working.A, self.cones)
+        c = self._dual.data(problem.b, problem.c)[1] if self._dual else problem.c
+        self._factors = equilibrate(curvature, c, working.A, self.cones)
         self.curvature = curvature * self._factors[:n] * self._factors[:n]
         self.system = NewtonSystem(working, self._factors, self.cones, system)
         self._cone_factors = self._factors[self.system.free :]
