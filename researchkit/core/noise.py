@@ -1,6 +1,5 @@
 """Measure a function's noise: the part of its values near x that no smooth curve explains."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -68,16 +67,16 @@ def find_roughness(
     On ever shorter lines, from `reach` down, what is merely curvature falls a millionfold each
     time, and a kink thirtyfold. Noise stays. Returns `least` if none is found up to `most`.
     """
-    wider = math.inf
+    wider: list[float] = []  # all are kept, since one line may be smooth by chance
     for rung in range(1, _MOST_RUNGS + 1):
         noise = measure_noise(fun, x, value, reach / _RUNG**rung, box)
         if noise <= ALIKE * least:
             break
         if rung == 1:
-            wider = measure_noise(fun, x, value, reach, box)
-        if noise / ALIKE <= wider <= min(ALIKE * noise, most):
-            return max(noise, wider)
-        wider = noise
+            wider.append(measure_noise(fun, x, value, reach, box))
+        if alike := [each for each in wider if noise / ALIKE <= each <= min(ALIKE * noise, most)]:
+            return max(noise, *alike)
+        wider.append(noise)
     return least
 
 

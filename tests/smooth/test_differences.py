@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import OptimizeWarning
 from scipy.special import expit
 
+from researchkit.core.noise import find_roughness
 from researchkit.smooth import approx_gradient, approx_hessian, approx_jacobian, check_derivatives
 from researchkit.smooth.differences.adaptive import AdaptiveDifferences
 
@@ -98,3 +99,12 @@ def test_a_hessian_whose_inverse_cannot_be_trusted_says_so():
     t = 1.7e9 + np.arange(50)
     with pytest.warns(OptimizeWarning, match="standard errors"):
         approx_hessian(lambda b: np.sum((b[0] + b[1] * t - t % 7) ** 2), [3, 0])
+
+
+def test_ripples_are_found_though_one_line_is_smooth_by_chance(monkeypatch):
+    measured = {1: 9e-9, 30: 1.5e-9, 900: 8e-9}  # by how many times shorter the line is
+    monkeypatch.setattr(
+        "researchkit.core.noise.measure_noise",
+        lambda f, x, v, reach, box: measured.get(round(1 / reach), 0.0),
+    )
+    assert find_roughness(None, None, 1.0, 1.0, None, 1e-15, 1e-3) == 9e-9

@@ -132,3 +132,11 @@ def test_basinhopping_finds_the_deepest_of_many_wells(method):
         rugged, [3.0], niter=30, stepsize=2, minimizer_kwargs={"method": method}, seed=0
     )
     assert result.fun == pytest.approx(-3)
+
+
+@pytest.mark.parametrize("method", [smooth.bfgs, smooth.newton])
+@pytest.mark.parametrize("good_calls", range(40, 140, 20))
+def test_a_function_that_breaks_down_into_nan_has_no_zero_slope(method, good_calls):
+    calls = iter(range(good_calls))
+    result = method(lambda x: np.nan if next(calls, None) is None else rosen(x), START)
+    assert result.status is Status.NON_FINITE

@@ -97,9 +97,9 @@ def has_levelled(walk: Walk) -> bool:
 
 
 def is_unreadable(walk: Walk) -> bool:
-    """Test whether the survey met a kink or a jump, or rounding has swallowed all the function."""
+    """Test whether the survey met a kink, a jump or NaN, or rounding has swallowed all of fun."""
     survey, x = walk.objective.differences, walk.point.x
-    if not survey.smooth or survey.met_cliff():
+    if not survey.smooth or survey.met_cliff() or math.isnan(walk.point.fun):
         return True
     if not walk.objective.differenced or _has_fallen(walk):
         return False

@@ -55,7 +55,7 @@ class AdaptiveDifferences:
     steps, curvatures : ndarray
         For each variable. The curvature is a size, and 0 where none was found.
     responds : ndarray of bool
-        Whether each variable changes `fun` at all.
+        Whether each variable changes `fun` at all, if only to NaN.
     smooth : bool
         False if the last thorough survey met a kink.
     """
@@ -228,6 +228,8 @@ class AdaptiveDifferences:
             if fit:
                 derivative[..., index] = slope = fit.derivatives[0]
                 gaps[index] = length(slope - axis.fit(axis.probes(step), 0.0).derivatives[0])
+            elif axis.is_walled_in():
+                derivative[..., index] = math.nan
         return derivative, gaps
 
     def calibrate(self, x: Array, value: Any, order: int = 1) -> tuple[Array, Array]:

@@ -78,6 +78,11 @@ class Axis:
                 self._changes[offset] = math.nan
         return math.isfinite(length(self._changes[offset]))
 
+    def is_walled_in(self) -> bool:
+        """Test whether no probe was finite. The slope is then unknown, and must not pass for 0."""
+        changes = self._changes.values()
+        return bool(changes) and not any(math.isfinite(length(each)) for each in changes)
+
     def change(self, offset: float) -> Any:
         """Return how `fun` changed at a probe."""
         return self._changes[offset]
@@ -140,7 +145,7 @@ class Axis:
                 break
             if not short < step < long and long > RUNG * short:
                 step = math.sqrt(short * long)
-        return found
+        return Resolved(usual, 0.0) if self.is_walled_in() else found
 
     def _next_to_try(self, step: float, goal: Goal) -> float:
         """With no response yet, go gently where one is likely, and stride elsewhere."""
