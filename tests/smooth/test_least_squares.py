@@ -226,3 +226,15 @@ def test_careless_functions_and_any_form_of_output(form):
 def test_wrong_input_is_named(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         levenberg_marquardt(**({"residuals": decay, "x0": [1, 3]} | options))
+
+
+@pytest.mark.parametrize("size", [1, 10, 100])
+def test_a_fit_does_not_crawl_once_its_jacobian_has_lost_rank(size):
+    def powell(x):
+        a, b, c, d = x
+        return [a + 10 * b, 5**0.5 * (c - d), (b - 2 * c) ** 2, 10**0.5 * (a - d) ** 2]
+
+    fit = levenberg_marquardt(powell, size * np.array([3, -1, 0, 1]))
+    assert fit.success
+    assert abs(fit.x).max() < 1e-10
+    assert fit.nit < 100

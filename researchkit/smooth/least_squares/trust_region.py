@@ -99,6 +99,10 @@ class TrustRegion:
         """A small column can hide in the region's scale, so columns of length 1 must agree."""
         tol = max(self.tol, _COARSE_TOL) if self.coarse else self.tol
         enough = float(tol * self.trial.norm + self.rounding)
+        if model.values.size < self.free.sum():
+            # Steps only crawl once J has lost a direction, so ask no more digits of x than J has.
+            sizes = np.minimum(np.abs(self.trial.x), self.travel)
+            enough += self.residuals.accuracy * sizes.size * float(self.norms @ sizes)
         return model.removable <= enough and self._model(self.norms).removable <= enough
 
     def _step(self, model: LinearModel) -> float | None:
