@@ -12,6 +12,7 @@ from scipy.optimize import minimize, rosen, rosen_der
 from scipy.sparse.linalg import aslinearoperator
 
 from researchkit import smooth
+from researchkit.core.run import Run
 from researchkit.problems import smooth as problems
 from researchkit.smooth import updates
 
@@ -147,3 +148,21 @@ def test_steepest_descent_takes_any_preconditioner(form):
 def test_a_preconditioner_must_be_positive_definite(D):
     with pytest.raises(ValueError, match="preconditioner must be positive definite"):
         smooth.steepest_descent(rosen, START, preconditioner=D)
+
+
+@pytest.mark.parametrize("memory", [None, 5])
+def test_ctrl_c_while_the_result_is_made_leaves_the_inverse_hessian_right(memory, monkeypatch):
+    unit = np.array([1e-4, 1.0, 1e4])
+    problem = lambda x: (rosen(x / unit), rosen_der(x / unit) / unit), unit * START
+    options = {"jac": True, "memory": memory, "maxiter": 5}
+    expected, make = smooth.bfgs(*problem, **options).hess_inv @ np.eye(3), Run._result
+
+    def interrupted(run, *arguments):
+        if not run.interrupted:
+            raise KeyboardInterrupt
+        return make(run, *arguments)
+
+    monkeypatch.setattr(Run, "_result", interrupted)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        smooth.bfgs(*problem, **options)
+    assert_allclose(caught.value.result.hess_inv @ np.eye(3), expected)

@@ -63,7 +63,10 @@ class Direction:
         self.unit = unit
 
     def fields(self) -> dict[str, Any]:
-        """Return what the method adds to the result. It calls none of the user's functions."""
+        """Return what the method adds to the result. It calls none of the user's functions.
+
+        After a late Ctrl-C it is asked again, and must give the same.
+        """
         return {}
 
 

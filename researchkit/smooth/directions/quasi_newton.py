@@ -81,6 +81,7 @@ class DenseSecant(Direction):
         W = self._W.finish()
         W *= self.unit
         W *= self.unit[:, None]
+        self.unit = np.ones(len(W))
         return {"hess_inv": W}
 
 
@@ -134,7 +135,7 @@ class TunedSecant(DenseSecant):
 
     def fields(self) -> dict[str, Any]:
         if self._stiffened:  # users expect the plain secant equation, Wy = d
-            d, y, stiffening = self._stiffened
+            (d, y, stiffening), self._stiffened = self._stiffened, None
             self._W.add_square((1 - 1 / stiffening) / float(d @ y), d)
         return super().fields()
 
@@ -185,4 +186,5 @@ class LimitedSecant(Direction):
             d, y, curvature = W.pairs[index]
             W.pairs[index] = d, y / stiffening, curvature / stiffening
         W.scale *= self._stiffenings[-1] if self._stiffenings else 1.0
+        self._stiffenings.clear()
         return {"hess_inv": W}
