@@ -284,3 +284,21 @@ def test_a_nearly_level_objective_does_not_creep_round_a_sphere():
     )
     assert (result.success, result.fun) == (True, pytest.approx(1, abs=1e-8))
     assert result.nfev < 3000
+
+
+@pytest.mark.parametrize("unit", [[1, 1, 1], [1e-5, 1e3, 0.1]])
+@pytest.mark.parametrize(("power", "given"), [(1, True), (2, True), (2, False)])
+def test_a_start_beside_the_centre_of_a_sphere_reaches_it(unit, power, given):
+    """The row is level there, and fun pulls inwards. The least value is on the first axis."""
+    unit, costs = np.array(unit), np.array([1.0, 1.2, 1.3])
+
+    def both(x):
+        z = x / unit
+        return costs @ abs(z) ** power, power * costs * np.sign(z) * abs(z) ** (power - 1) / unit
+
+    sphere = {"type": "eq", "fun": lambda x: ((x / unit) ** 2).sum() - 1}
+    fun = both if given else lambda x: both(x)[0]
+    start = unit * [3e-5, 1e-5, -1e-5]
+    result = r_algorithm(fun, start, jac=given or None, constraints=sphere)
+    assert result.success
+    assert_allclose(sorted(abs(result.x / unit)), [0, 0, 1], atol=1e-3)

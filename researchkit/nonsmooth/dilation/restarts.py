@@ -164,7 +164,8 @@ class Descents:
             found, weighed_at, pattern = merit.lowest, merit.first, -pattern
             fall = tolerances.first_value - found.source.fun
             nudges = objective.survey(found.source, fall, tolerances.travel)
-            merit.scales = objective.narrowed(merit.scales, tolerances.travel)
+            if not merit.is_far_off(found):  # the travel then says nothing of the way to go
+                merit.scales = objective.narrowed(merit.scales, tolerances.travel)
             for share in _SHORTENINGS:
                 if start := merit(found.source.x + share * pattern @ nudges):
                     break

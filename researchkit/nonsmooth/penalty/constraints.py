@@ -12,6 +12,7 @@ from researchkit.core.counted import Counted, returned_values
 from researchkit.core.differences import Box, forward_differences
 
 _FORMS = "a dict, a LinearConstraint or a NonlinearConstraint"
+_WIDENINGS = 1e4, 1e8  # of the steps, for a violated row whose differences rounding has swallowed
 
 
 class Constraint:
@@ -48,10 +49,16 @@ class Constraint:
 
     def jacobian(self, x: Array, values: Array, scales: Array) -> Any:
         """Return a dense or sparse matrix with a subgradient in each row."""
-        if self._jac is None:
-            sizes = np.sqrt(scales * (scales + np.abs(x)))  # an offset adds rounding, but no bend
-            return forward_differences(self.values, x, values, scale=sizes, box=self._box)
-        return self._jac(x)
+        if self._jac is not None:
+            return self._jac(x)
+        sizes = np.sqrt(scales * (scales + np.abs(x)))  # an offset adds rounding, but no bend
+        J = forward_differences(self.values, x, values, scale=sizes, box=self._box)
+        for factor in _WIDENINGS:
+            if not (level := ~J.any(axis=1) & (self.excess(values) != 0)).any():
+                break
+            wide = forward_differences(self.values, x, values, scale=factor * sizes, box=self._box)
+            J[level] = np.nan_to_num(wide[level], posinf=0, neginf=0)
+        return J
 
 
 def as_constraints(constraints: Any, box: Box) -> list[Constraint]:

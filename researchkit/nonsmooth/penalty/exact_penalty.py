@@ -115,6 +115,11 @@ class ExactPenalty:
             (excess <= _NEAR_ROUNDING * (slopes @ np.abs(x)))[self.violated_rows(sample)].all()
         )
 
+    def is_far_off(self, sample: Sample) -> bool:
+        """Whether some violation would take a move beyond the variables' scales to mend."""
+        excess, slopes = self.linearised(sample.source.x, self.scales)
+        return bool((excess > slopes @ self.scales).any())
+
     def linearised(self, x: Array, scales: Array) -> tuple[Array, Any]:
         """Return the violation of every row, and the sizes of the entries of the Jacobian."""
         violations, blocks = [_NO_ROWS], [np.zeros((0, len(x)))]

@@ -43,6 +43,7 @@ class Weights:
         self.current = self.slopes = self.sizes = np.zeros(0)
         self.in_use = False
         self._floors = np.zeros(1)  # each row's weight when it was last raised
+        self._raised_at = self._true_slopes = np.zeros(1)  # its slope then, and at the last fitting
         self._boosts = np.ones(1)  # the factor by which each row has been raised in all
         self._rounding: tuple[Array, Array] | None = None  # each row's width and multiplier
         self._reviewed = self._least = np.zeros(0)  # the violations then, and the least since
@@ -52,13 +53,16 @@ class Weights:
         size = max(1.0, norm(point.x / scales))
         slope = norm(scales * subgradient(point)) or abs(point.fun) / size or 1.0
         slopes = np.sqrt((entries * entries) @ scales**2)
+        # A raise that a level row needed, as at the centre of a sphere, is idle where it is steep.
+        self._true_slopes = slopes
+        floors = self._floors * np.fmin(1.0, _RAISE * self._raised_at / slopes)
         slopes = np.fmax(slopes, excess / size)  # a violated row cannot be flat all round
         slopes[(slopes == 0) | ~np.isfinite(slopes)] = 1.0
         self.slopes = slopes
         self.sizes = np.fmax(slopes, np.nan_to_num(entries @ np.abs(point.x), posinf=0))
         plain = _STEEPNESS * slope / slopes
         # A raised row keeps its weight or its factor over the plain weight, whichever gives less.
-        return np.clip(self._floors, plain, plain * self._boosts)
+        return np.clip(floors, plain, plain * self._boosts)
 
     def charge(self, constraint: Constraint, values: Array, rows: slice) -> tuple[float, Array]:
         """Return the penalty on a constraint, which has these rows, and its slope in each."""
@@ -95,6 +99,7 @@ class Weights:
     def raise_rows(self, rows: ArrayLike, factor: float = _RAISE) -> None:
         """Make the penalty of some rows heavier, from the next fitting on."""
         self._floors = np.where(rows, factor * self.current, self._floors)
+        self._raised_at = np.where(rows, self._true_slopes, self._raised_at)
         self._boosts = np.minimum(self._boosts * np.where(rows, factor, 1.0), _MOST_BOOST)
 
     def are_heaviest(self) -> bool:
