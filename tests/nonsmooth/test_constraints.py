@@ -302,3 +302,17 @@ def test_a_start_beside_the_centre_of_a_sphere_reaches_it(unit, power, given):
     result = r_algorithm(fun, start, jac=given or None, constraints=sphere)
     assert result.success
     assert_allclose(sorted(abs(result.x / unit)), [0, 0, 1], atol=1e-3)
+
+
+@pytest.mark.parametrize("side", [0.1, 3.0])
+def test_a_descent_that_falls_to_no_volume_returns_to_its_start(side):
+    """The open box of volume 4 with the least surface is 2 by 2 by 1."""
+    result = r_algorithm(
+        lambda x: x[0] * x[1] + 2 * x[2] * (x[0] + x[1]),
+        [side] * 3,
+        jac=lambda x: [x[1] + 2 * x[2], x[0] + 2 * x[2], 2 * (x[0] + x[1])],
+        bounds=[(0, 100)] * 3,
+        constraints={"type": "ineq", "fun": lambda x: x.prod() - 4},
+    )
+    assert result.success
+    assert_allclose(result.x, [2, 2, 1], rtol=1e-3)

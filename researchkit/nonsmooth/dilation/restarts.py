@@ -5,6 +5,7 @@ rounded off when it only creeps along them. It is also repeated, as a check, whe
 doubt: after finite differences, or after a very long descent.
 """
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,7 @@ _ON_BOUND = 1e-6  # of a variable's size: an answer this near to a bound is also
 _SHORTENINGS = 10.0 ** -np.arange(6)  # of the move to a check's start, until f is finite there
 _NEARLY_BACK = 1e-3  # of its rise: a check that ends no higher does not contradict the answer
 _RAISE_ALL = 3.0  # when it is not known which weight is too light; more would slow all rows
+_RETURNS = 3  # to the start, from a level row; an infeasible problem pays for them all
 _ROUNDINGS = 10.0 ** -np.arange(1, 9)  # the widths of rounded kinks, as shares of the scales
 _SETTLED = (Status.CONVERGED, Status.STALLED)
 _FLAT = Status.CONVERGED, "A subgradient is zero."
@@ -56,24 +58,29 @@ class Descents:
 
     def until_feasible(self) -> Stage[Ending]:
         """Minimise, and again with a heavier penalty for as long as that ends infeasible."""
-        merit, weights = self.merit, self.merit.weights
+        merit, returns = self.merit, _RETURNS
         source, ending = first_point(merit.objective)
         if ending:
             return ending
         merit.scales = self._scales(source)
         tolerances = Tolerances(merit, self.tol, source.fun)
         while start := merit.weigh(source):
+            at_start = copy(merit.weights)
             status, message = yield from self._checked_descent(StopTest(merit, start, tolerances))
             found = merit.lowest
             if merit.is_feasible(found) or (status is Status.UNBOUNDED and self._escaped(found)):
                 return status, message
-            if weights.are_heaviest():
+            if status in _SETTLED and returns and merit.is_far_off(found):
+                # It fell to where a row is level, as a volume is at 0. No weight may free it there.
+                merit.weights, returns = at_start, returns - 1
+                merit.weights.raise_rows(merit.violated_rows(found))
+            elif merit.weights.are_heaviest():
                 return self._infeasible(status, found)
-            if status in _SETTLED:  # go on from there
+            elif status in _SETTLED:  # go on from there
                 source = found.source
-                weights.raise_rows(merit.violated_rows(found))
+                merit.weights.raise_rows(merit.violated_rows(found))
             else:  # it ran away, so begin again
-                weights.raise_rows(True, _RAISE_ALL)
+                merit.weights.raise_rows(True, _RAISE_ALL)
         return Status.NON_FINITE, "A constraint or its jac is not finite at x0. Start where it is."
 
     def _scales(self, start: Point) -> Array:
