@@ -129,7 +129,7 @@ def local_newton(
     Examples
     --------
     >>> import numpy as np
-    >>> local_newton(lambda x: np.cos(x[0]), [0.5]).fun  # a maximum
+    >>> round(local_newton(lambda x: np.cos(x[0]), [0.5]).fun, 12)  # a maximum
     1.0
     """
     refuse_unsupported(local_newton, unsupported)
