@@ -13,7 +13,7 @@ import nbformat
 
 from researchkit.report import notebook
 from researchkit.report.layout import CONTENTS
-from researchkit.report.pages import in_order
+from researchkit.report.pages import captioned, in_order
 from researchkit.report.tables import markdown, read_csv
 from website import notebooks, reference
 
@@ -88,12 +88,12 @@ def _shown(file: Path, original: str) -> str:
     """Return a stored table or figure with its caption, or else the file's text."""
     contents = file.with_name(CONTENTS)
     captions = {row[0]: row[-1] for row in read_csv(contents)} if contents.exists() else {}
-    caption = captions.get(file.name, "").replace("*", r"\*")
+    caption = captions.get(file.name, "")
     if file.suffix == ".csv":
         header, *rows = read_csv(file)
         return f"{caption}\n\n{markdown(header, rows)}"
     if file.suffix == ".png":
-        return f"![{caption}]({original})\n\n{caption}"
+        return captioned(original, caption)
     language = _LANGUAGES.get(file.suffix, "text")
     return f"```{{literalinclude}} {original}\n:language: {language}\n```"
 

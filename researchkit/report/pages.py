@@ -59,7 +59,7 @@ def results_page(root: Path, notebooks: Mapping[str, NotebookNode]) -> str:
         files = _files(root, family)
         figure = _key_figure(files)
         stories += [f"## {family}", f"**{subject}**", findings(notebook)]
-        stories += _figure(figure) if figure else []
+        stories.append(_figure(figure))
 
         rows = [_row(claim) for claim in claims]
         ledgers += [f"### Claims of {family}", markdown(_SHOWN, rows) if rows else ""]
@@ -83,9 +83,7 @@ def benchmarks_page(
         names = list(group)
         files = [file for name in names for file in _files(root, name)]
         figure = _key_figure(files)
-        sections.append(f"## {family}")
-        if figure:
-            sections += _figure(figure, link)
+        sections += [f"## {family}", _figure(figure, link)]
         sections += [findings(notebooks[name]) for name in names]
         sections.append("<details>\n<summary>The measurements, and how each was made</summary>")
         for name in names:
@@ -99,6 +97,12 @@ def in_order(names: Iterable[str]) -> list[str]:
     """Sort notebooks' names by family as the README does, and a new family after those."""
     place = {family: index for index, family in enumerate(_FAMILIES)}
     return sorted(names, key=lambda name: (place.get(_family(name), len(place)), name))
+
+
+def captioned(address: str, caption: str) -> str:
+    """Return a picture with its caption, which without markup is also its alternative text."""
+    alternative = caption.translate(str.maketrans("[]", "()", "`"))
+    return f"![{alternative}]({address})\n\n*{_plain(caption)}*"
 
 
 def _row(claim: Claim) -> list[str]:
@@ -135,7 +139,7 @@ def _display(root: Path, files: list[_File]) -> list[str]:
     blocks = []
     for file in files:
         if file.key and file.path.suffix == ".png":
-            blocks += _figure(file)
+            blocks.append(_figure(file))
         elif file.key:
             header, *rows = read_csv(root / file.path)
             blocks += [_plain(file.caption), markdown(header, rows)]
@@ -143,11 +147,8 @@ def _display(root: Path, files: list[_File]) -> list[str]:
     return [*blocks, "More:", others] if others else blocks
 
 
-def _figure(file: _File, link: str = "") -> list[str]:
-    """Return a picture and its caption, which is also its alternative text."""
-    caption = _plain(file.caption)
-    alternative = caption.replace("[", "(").replace("]", ")")
-    return [f"![{alternative}]({(link / file.path).as_posix()})", f"*{caption}*"]
+def _figure(file: _File | None, link: str = "") -> str:
+    return captioned((link / file.path).as_posix(), file.caption) if file else ""
 
 
 def _links(files: list[_File], link: str = "") -> str:

@@ -11,7 +11,7 @@ from researchkit.report.tables import write_csv
 FILES = [
     ("times.csv", "yes", "Times, given f*."),
     ("aside.png", "no", "A lesser figure."),
-    ("first.png", "yes", "We win on [0, 1)."),
+    ("first.png", "yes", "`We` win on [0, 1)."),
     ("second.png", "yes", "Another key figure."),
 ]
 
