@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from researchkit.core.checks import Array
-from researchkit.core.linalg import largest, norm
+from researchkit.core.linalg import greatest, largest
 from researchkit.smooth.directions.base import Proposal
 from researchkit.smooth.directions.newton_system import NewtonSystem
 from researchkit.smooth.line_search.walk import Walk
@@ -53,8 +53,9 @@ class Watch:
         if promise < self._spent * walk.slight_fall:
             self._spent /= 100
             return True
-        if proposal.first_step * norm(proposal.vector) > 10 * SHORT * norm(walk.scales.travel):
-            return False  # which saves several passes over x
+        unit, travel = walk.scales.unit, walk.scales.travel
+        if proposal.first_step * largest(proposal.vector / unit) > SHORT * greatest(travel / unit):
+            return False  # it is long beside any extent, and finding those takes many passes over x
         return walk.share(proposal.first_step * proposal.vector) <= self._short
 
     def _note_iteration(self) -> bool:
