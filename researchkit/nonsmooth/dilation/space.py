@@ -10,21 +10,25 @@ B. That is a few operations for each number read, so the time goes into moving B
 
 Keeping BBᵀ in place of B would be faster still, but it squares the condition number, and then
 ill-conditioned problems fail. So would single precision, but its rounding breaks a problem's
-symmetry early, which can cost many calls. All products go through NumPy: SciPy's wheels bring a
-second BLAS, whose threads would compete with those of the user's function.
+symmetry early, which can cost many calls. Only SciPy's BLAS can add a product in place. It is
+held to one thread, since its threads would compete with NumPy's in the user's function.
 """
 
 import math
+from contextlib import nullcontext
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 
 from researchkit.core.checks import Array, require_memory
 from researchkit.core.linalg import norm
+from researchkit.core.threads import one_blas_thread
 
 _BLOCK_BYTES = 2**19  # fits a core's own cache; smaller blocks only add calls
 _KERNEL_ROWS = 8  # BLAS takes rows four or eight at a time, and any left over more slowly
 _CACHE_LINE = 64  # bytes: a matrix that starts on one is read a tenth faster
 _MOST_WAITING = 32  # more would save few writes of B, and make each product longer
+_UNTHREADED = 100  # variables: up to here BLAS starts no threads, and a limit would only cost time
 
 
 class Space:
@@ -79,8 +83,8 @@ class Space:
         self._L[self._waiting], self._R[self._waiting] = left, right
         self._waiting += 1
         if self._waiting == len(self._L):
-            for span, block in self._blocks:
-                block += self._R[:, span].T.dot(self._L)
+            with one_blas_thread() if len(left) > _UNTHREADED else nullcontext():
+                dgemm(1.0, self._L.T, self._R.T, 1.0, self._C.T, trans_b=True, overwrite_c=True)
             self._waiting = 0
 
     def dilate(self, along: Array, beta: float, *images: Array) -> list[Array]:
