@@ -7,6 +7,7 @@ from scipy import sparse
 
 from researchkit.core.checks import Array
 from researchkit.core.extras import import_extra
+from researchkit.core.threads import one_blas_thread
 from researchkit.saddle.augmented import Augmented
 from researchkit.saddle.inexact import ApproximationOfA
 from researchkit.saddle.kkt.factorisations import factor_definite
@@ -61,11 +62,16 @@ class Multigrid(ApproximationOfA):
                 "diagonal, but a diagonal entry is not positive. ALM and Gauss-Seidel have no such "
                 "limit."
             )
-        hierarchy = _hierarchy(H.A, self.options)
-        if "B" not in self.options and _is_poor(hierarchy):
-            hierarchy = _hierarchy(H.A, self.options | {"B": _slow_errors(hierarchy)})
-        if _is_singular(hierarchy) and not is_operator(H.B):
-            _hold_by_constraints(hierarchy, H, self.options.get("coarse_solver", "pinv"))
+        # SciPy's BLAS inverts the small coarsest matrix. Its threads would spin on long afterwards,
+        # and halve the speed of NumPy's in the sweeps.
+        with one_blas_thread():
+            hierarchy = _hierarchy(H.A, self.options)
+            if "B" not in self.options and _is_poor(hierarchy):
+                hierarchy = _hierarchy(H.A, self.options | {"B": _slow_errors(hierarchy)})
+            if _is_singular(hierarchy) and not is_operator(H.B):
+                _hold_by_constraints(hierarchy, H, self.options.get("coarse_solver", "pinv"))
+            coarsest = hierarchy.levels[-1].A
+            hierarchy.coarse_solver(coarsest, np.ones(coarsest.shape[0]))  # it inverts on first use
         return lambda r: _v_cycle(hierarchy, r) / H.alpha
 
 
