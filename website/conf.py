@@ -45,7 +45,7 @@ html_show_copyright = False
 html_use_index = html_domain_indices = False  # search does their work
 html_context = {"default_mode": "light"}  # the stored figures are drawn on white
 html_theme_options = {
-    "article_header_end": [],
+    "article_header_end": ["search-button.html"],  # for a phone, which hides the sidebar's
     "footer_content_items": [],
     "navbar_persistent": [],
     "use_download_button": False,

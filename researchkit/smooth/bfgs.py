@@ -51,7 +51,9 @@ def bfgs(
     fun : callable
         ``fun(x, *args) -> float``. NaN or infinity at a trial point shortens the step.
     x0 : array_like, shape (n,)
+        The start.
     args : tuple
+        Further arguments of `fun` and `jac`.
     jac : callable, True or None
         The gradient, ``jac(x, *args)``. True means that `fun` returns the value and the gradient,
         and None asks for finite differences.
