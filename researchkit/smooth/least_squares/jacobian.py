@@ -106,6 +106,11 @@ class Differences:
         is_noise = survey.surveyed and survey.smooth and not survey.met_cliff(_CLIFF)
         return survey.noise if is_noise else 0.0
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether `finds_roughness` has met noise that matters beside the data's scatter."""
+        return self._adaptive.least_noise > 0
+
     def finds_roughness(self, x: Array, values: Array, J: Array, model: LinearModel) -> bool:
         """Look for noise that the differences have missed, and keep it for the next survey.
 
@@ -127,10 +132,11 @@ class Differences:
         Noise in the columns makes them look more independent than they are, and so the standard
         errors too small. Along these axes nothing has to cancel.
         """
-        limits = np.maximum(_FARTHEST * np.abs(x), self._adaptive.steps)
+        survey = self._adaptive
+        limits = np.maximum(_FARTHEST * np.abs(x), np.minimum(survey.steps, survey.wide_steps))
         moves, changes = [], []
         for axis in model.semi_axes().T:
-            move = axis * min(_SECANT * self._adaptive.noise, 1 / largest(axis / limits))
+            move = axis * min(_SECANT * survey.noise, 1 / largest(axis / limits))
             ahead, behind = np.clip(x + move, *self._box), np.clip(x - move, *self._box)
             moves.append((ahead - behind) * model.scale)
             changes.append(self._fun(ahead) - self._fun(behind))

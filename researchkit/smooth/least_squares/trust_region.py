@@ -17,6 +17,7 @@ from researchkit.smooth.least_squares.residuals import Residuals, Trial
 _ACCEPTABLE, _POOR, _GOOD = 1e-4, 0.25, 0.75
 _COARSE_TOL = 1e-7  # as near as forward differences can come: they are good to about 1e-8
 _PROGRESS = 0.99  # a remedy for a stall is repeated only if ‖r‖ has since shrunk by this factor
+_STRETCH = 20  # steps that must make that progress, or the residuals are checked for ripples
 _NOISES = 10.0  # a fall of the cost by this many times its noise is real
 
 _CONVERGED: Ending = (
@@ -72,8 +73,12 @@ class TrustRegion:
     def _descend(self) -> Stage[Ending]:
         """Step until the test for a minimum holds, or no step helps."""
         self._reset_region()
+        norms: list[float] = []
         while not self._is_minimum(model := self._model(self.scale)):
             yield CHECK_LIMITS
+            norms.append(self.trial.norm)
+            if len(norms) % _STRETCH == 0 and self._crawls_on_ripples(norms[-_STRETCH]):
+                return self._judge_stall()
             if (damping := self._step(model)) is not None:
                 yield self._row(damping)
             elif self.trial.norm < _PROGRESS * self.norm_at_reset:
@@ -82,6 +87,16 @@ class TrustRegion:
                 return self._judge_stall()
         flat = self.trial.norm and self.residuals.movable.any() and not self.norms.any()
         return _FLAT if flat else _CONVERGED
+
+    def _crawls_on_ripples(self, earlier_norm: float) -> bool:
+        """Differences of a rough model give its ripples' slopes, and so tiny gains for ever."""
+        if self.residuals.jac is not None or self.trial.norm < _PROGRESS * earlier_norm:
+            return False
+        return self.differences.is_rough or (self._finds_roughness() and self.differences.is_rough)
+
+    def _finds_roughness(self) -> bool:
+        trial, model = self.trial, self.unweighted_model()
+        return self.differences.finds_roughness(trial.x, trial.residuals, self.raw_J, model)
 
     def _reset_region(self) -> None:
         """Let each parameter change by about its own size, and by a little even from 0.
@@ -189,15 +204,12 @@ class TrustRegion:
             self.coarse = False
             self._move_to(trial)
             return True
-        if converged:
-            unchecked, self.checked_smoothness = not (given or self.checked_smoothness), True
-            doubt = unchecked and differences.finds_roughness(
-                trial.x, trial.residuals, self.raw_J, self.unweighted_model()
-            )
-        else:
-            # With the user's Jacobian only noise could explain a stall, and not one this far off.
-            far_off = given and self._model(self.norms).removable > norm(self.norms * trial.x) / 10
-            doubt = trial.norm < _PROGRESS * self.norm_at_survey and not far_off
+        doubt = not converged and trial.norm < _PROGRESS * self.norm_at_survey
+        if given:  # only noise could then explain a stall, and not one that is far off
+            size = float(norm(self.norms * trial.x))
+            doubt = doubt and self._model(self.norms).removable <= size / 10
+        elif not (doubt or self.checked_smoothness):
+            self.checked_smoothness, doubt = True, self._finds_roughness()
         if doubt:
             self.norm_at_survey = trial.norm
             if given:
