@@ -1,10 +1,10 @@
 """The Hessian from wherever it comes: `hess`, `hessp`, or finite differences."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from researchkit.core.checks import Array, require_memory
@@ -109,14 +109,14 @@ class Hessian:
                 raise ValueError(f"hess must return shape ({n}, {n}), but it returned {H.shape}.")
             return guarded_operator("hess", H.matvec, n)
         H = as_symmetric("The output of hess", H, n, finite=False)
-        return H.toarray() if sparse.issparse(H) and n <= DENSE_LIMIT else H
+        return H if isinstance(H, np.ndarray) or n > DENSE_LIMIT else H.toarray()
 
 
 def is_finite(H: Any) -> bool:
     """Test a matrix's entries. An operator passes: only its products can tell."""
     if isinstance(H, LinearOperator):
         return True
-    return bool(np.isfinite(H.data if sparse.issparse(H) else H).all())
+    return math.isfinite(largest(H if isinstance(H, np.ndarray) else H.data))
 
 
 def _product(hessp: Counted, x: Array, vector: Array) -> Any:

@@ -37,21 +37,23 @@ class NewtonSystem:
         self._free: Any = slice(None) if free is None else np.flatnonzero(free)
         self._unit = unit = unit[self._free]
         self.is_operator = isinstance(H, LinearOperator)
-        if self.is_operator:
+        if isinstance(H, np.ndarray):
+            self._H: Any = (H if free is None else H[np.ix_(free, free)]) * unit * unit[:, None]
+        elif self.is_operator:
             self._H = LinearOperator(
                 (unit.size,) * 2, lambda v: self._scaled(H @ self._spread(v.ravel())), dtype=float
             )
-        elif sparse.issparse(H):
+        else:
             S = sparse.diags_array(unit)
             self._H = sparse.csc_array(S @ H[:, self._free].tocsr()[self._free] @ S)
-        else:
-            self._H = H[self._free][:, self._free] * unit * unit[:, None]
         self.is_finite = is_finite(self._H)
 
     def _scaled(self, gradient: Array) -> Array:
         return gradient[self._free] * self._unit
 
     def _spread(self, vector: Array) -> Array:
+        if vector.size == self._n:
+            return vector * self._unit
         whole = np.zeros(self._n)
         whole[self._free] = vector * self._unit
         return whole

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 from scipy.linalg.lapack import dpotrf, dpotrs
 from scipy.sparse.linalg import splu
@@ -14,7 +15,7 @@ Solver = Callable[[Array], Array]
 
 def cholesky_solver(matrix: Any) -> Solver | None:
     """Return the map b -> matrix⁻¹b, or None if the matrix is not positive definite."""
-    if not sparse.issparse(matrix):
+    if isinstance(matrix, np.ndarray):
         L, failed = dpotrf(matrix, lower=1, clean=0)
         return None if failed else lambda b: dpotrs(L, b, lower=1)[0]
     try:
