@@ -63,7 +63,11 @@ class Objective:
         Set it to keep the probes of forward differences inside bounds.
     best : Point
         The lowest finite value seen, probes included; before any, `x0` with the value NaN.
+    coarse : bool
+        Whether the differences are so rough that they serve one of their own probes as well.
     """
+
+    coarse = True
 
     def __init__(
         self,
@@ -138,10 +142,14 @@ class Objective:
                 point.jac = self.gradient_alone(point.x)
             else:
                 best = self.best
-                point.jac = forward_differences(self.value, point.x, point.fun, box=self.box)
-                if self.best is not best:  # a probe, for which these differences serve as well
+                point.jac = self._differentiate(point)
+                if self.coarse and self.best is not best:  # a probe
                     self.best.jac = point.jac
         return point.jac
+
+    def _differentiate(self, point: Point) -> Array:
+        """Take finite differences. A family overrides this to choose its own steps."""
+        return forward_differences(self.value, point.x, point.fun, box=self.box)
 
     def gradient_alone(self, x: Array) -> Array:
         """Return the gradient at `x`, without a call of `fun` if `jac` is a function."""

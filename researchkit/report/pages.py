@@ -81,14 +81,14 @@ def benchmarks_page(
     sections = []
     for family, group in groupby(in_order(notebooks), key=_family):
         names = list(group)
-        files = [file for name in names for file in _files(root, name)]
-        figure = _key_figure(files)
+        files = {name: _files(root, name) for name in names}
+        figure = _key_figure([file for name in names for file in files[name]])
         sections += [f"## {family}", _figure(figure, link)]
         sections += [findings(notebooks[name]) for name in names]
         sections.append("<details>\n<summary>The measurements, and how each was made</summary>")
         for name in names:
             sections.append(_measured(name, notebooks[name], entries.get(name)))
-            sections.append(_links([file for file in _files(root, name) if file != figure], link))
+            sections.append(_links([file for file in files[name] if file != figure], link))
         sections.append("</details>")
     return _join(_BENCHMARKS.format(link=f"{link}/{PROVENANCE}"), *sections)
 

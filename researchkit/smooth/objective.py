@@ -52,18 +52,16 @@ class SmoothObjective(Objective):
         """Return the nearest point within the bounds."""
         return x if self.box is None else np.clip(x, *self.box)
 
-    def gradient(self, point: Point) -> Array:
-        if point.jac is None and self.differenced:
-            best = self.best
-            if self.differences.is_outdated(point.x, point.fun):
-                self.survey(point, thorough=False)
-            if self.coarse:
-                point.jac = self.differences.forward(point.x, point.fun)
-            else:
-                point.jac = self.differences.central(point.x, point.fun)[0]
-            if self.coarse and self.best is not best:  # a probe, which these serve nearly as well
-                self.best.jac = point.jac
-        return super().gradient(point)
+    def contains(self, x: Array) -> bool:
+        """Test whether a point, or each row of points, is within the bounds."""
+        return np.array_equal(x, self.clip(x))
+
+    def _differentiate(self, point: Point) -> Array:
+        if self.differences.is_outdated(point.x, point.fun):
+            self.survey(point, thorough=False)
+        if self.coarse:
+            return self.differences.forward(point.x, point.fun)
+        return self.differences.central(point.x, point.fun)[0]
 
     def survey(self, point: Point, *, thorough: bool = True) -> None:
         """Measure the noise and the variables' steps at a point."""

@@ -61,17 +61,11 @@ class SurveyedObjective(Objective):
         self.steps = self.resolution = np.zeros(self.n)
         self.noise, self.clarity, self.too_blurred = 0.0, _MOST_CLARITY, False
 
-    def gradient(self, point: Point) -> Array:
-        """Return the subgradient at a point from `at`, computing it on first use."""
-        if point.jac is None and self.differenced:
-            best = self.best
-            if not self.steps.any():
-                self._fit_axes(point, abs(point.fun), reaches=(1.0, _FARTHEST))
-            lines = zip(self._ways, self._central, strict=True)
-            point.jac = self._inverse @ [Line(self, point, way).slope(both) for way, both in lines]
-            if self.best is not best:  # a probe, for which these differences serve as well
-                self.best.jac = point.jac
-        return super().gradient(point)
+    def _differentiate(self, point: Point) -> Array:
+        if not self.steps.any():
+            self._fit_axes(point, abs(point.fun), reaches=(1.0, _FARTHEST))
+        lines = zip(self._ways, self._central, strict=True)
+        return self._inverse @ [Line(self, point, way).slope(both) for way, both in lines]
 
     def survey(self, point: Point, fall: float, travel: Array) -> Array:
         """Survey thoroughly, where a descent has ended after this fall in f and travel of x.

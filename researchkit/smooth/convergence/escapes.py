@@ -41,9 +41,8 @@ def off_saddle(walk: Walk, vector: Array, bend: float, steps: Array) -> Step | N
         line, length = walk.line(side), first
         if not least_fall < line.value(0) - line.value(first) < math.inf:
             continue
-        while length < _MOST_GROWTH * first and -math.inf < line.value(4 * length) < line.value(
-            length
-        ):
+        longest = _MOST_GROWTH * first
+        while length < longest and -math.inf < line.value(4 * length) < line.value(length):
             length *= 4
         worthwhile = line.value(0) - line.value(length) > walk.slight_fall
         if worthwhile and math.isfinite(line.slope(length)):
@@ -57,10 +56,12 @@ def off_plateau(walk: Walk, system: NewtonSystem) -> Step | None:
     A rate of decay is the usual case: once it is far too large, the function is level in it. The
     way back is bisected for the plateau's edge, where the function either falls or rises.
     """
+    if system.is_operator or walk.has_vanished or not walk.direction.takes_help:
+        return None
     value, travel = walk.point.fun, walk.scales.travel
     level = system.bends(travel) < _LEVEL * min(walk.fall, abs(value))
     back = np.where(level, walk.start.x - walk.point.x, 0.0)
-    if system.is_operator or walk.has_vanished or not (back.any() and walk.direction.takes_help):
+    if not back.any():
         return None
     line, clear = walk.line(back), max(NOISES * noise_at(walk), _CLEAR * abs(value))
     on_plateau, beyond, length = 0.0, 1.0, 1.0
@@ -106,7 +107,7 @@ def _turned_newton(objective: SmoothObjective, point: Point, H: Array, axes: Arr
 
     def turned(z: Array) -> float:
         x = point.x + axes @ z
-        return objective.value(x) if np.array_equal(x, objective.clip(x)) else math.nan
+        return objective.value(x) if objective.contains(x) else math.nan
 
     values, vectors = np.linalg.eigh(H)
     for _ in range(_MOST_TURNS):

@@ -149,7 +149,7 @@ def _refined(objective: SmoothObjective, point: Point, H: Array, steps: Array) -
     flat = values**2 < _FLAT  # the errors of the next flattest would spill over
     length = _STRETCH * np.mean(steps / unit)
     ends = point.x + length * vectors.T[flat] * unit
-    if not np.array_equal(ends, objective.clip(ends)):
+    if not objective.contains(ends):
         return H
     changes = np.array([objective.gradient_alone(end) for end in ends]) - objective.gradient(point)
     turned = np.diag(values)  # H, with the eigenvectors as axes

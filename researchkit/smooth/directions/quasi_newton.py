@@ -163,10 +163,8 @@ class LimitedSecant(Direction):
     def learn(self, move: Array, change: Array, stiffening: float) -> None:
         if stiffening != 1:
             change *= stiffening
-        curvature, scaled = (
-            move.dot(change),
-            change if self._squares is None else change * self.unit,
-        )
+        curvature = move.dot(change)
+        scaled = change if self._squares is None else change * self.unit
         if 0 < (ratio := float(curvature / scaled.dot(scaled))) < np.inf:
             self._W.pairs.append((move, change, float(curvature)))
             self._stiffenings.append(stiffening)
