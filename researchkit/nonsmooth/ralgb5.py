@@ -1,4 +1,4 @@
-"""`ralgb5`: the r(α)-algorithm of the slides, with their adaptive step and their stop codes.
+"""`ralgb5`: the r(α)-algorithm of Stetsyuk's slides, with their step and their stop codes.
 
 The iterates are those of `published.nonsmooth.ralgb5`, up to rounding. It departs from that listing
 in two ways: it holds one matrix and reads it once an iteration, and it halves a stride that meets

@@ -1,6 +1,7 @@
-"""Minimisation of smooth functions, after a French lecture course.
+"""Minimise smooth functions, fit models, and solve positive definite systems.
 
-Slide numbers in the docstrings refer to its chapter "Méthodes d'optimisation sans contrainte".
+Use `bfgs` for most functions, and `levenberg_marquardt` for a fit. Where a docstring speaks of "the
+slides", it means the lecture course that the notebook ``papers/smooth.ipynb`` follows.
 """
 
 from researchkit.smooth import updates

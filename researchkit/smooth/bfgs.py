@@ -43,7 +43,7 @@ def bfgs(
     keep_iterates: bool = False,
     **unsupported: Any,
 ) -> Result:
-    """Minimise a smooth function by the BFGS method (slides 27 to 29).
+    """Minimise a smooth function by the BFGS method.
 
     Call it directly, or as ``scipy.optimize.minimize(fun, x0, method=bfgs)``.
 
@@ -166,7 +166,7 @@ def dfp(
     keep_iterates: bool = False,
     **unsupported: Any,
 ) -> Result:
-    """Minimise by the rank-2 update of Davidon, Fletcher and Powell (slide 30).
+    """Minimise by the rank-2 update of Davidon, Fletcher and Powell.
 
     The arguments and the result are those of `bfgs`, less `bounds`, `x_scale` and `memory`. The
     default search is more accurate, because this update is slow to recover from inexact steps.
@@ -201,7 +201,7 @@ def sr1(
     keep_iterates: bool = False,
     **unsupported: Any,
 ) -> Result:
-    """Minimise by the symmetric rank-1 update (slide 30).
+    """Minimise by the symmetric rank-1 update.
 
     The arguments and the result are those of `dfp`. The matrix can lose definiteness, and so can
     `hess_inv`; a direction that points uphill is reversed.

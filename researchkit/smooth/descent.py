@@ -36,7 +36,7 @@ def steepest_descent(
     keep_iterates: bool = False,
     **unsupported: Any,
 ) -> Result:
-    """Minimise along d = −Dg, the gradient after a change of variables (slide 15).
+    """Minimise along d = −Dg, the gradient after a change of variables.
 
     Parameters
     ----------

@@ -43,7 +43,7 @@ def newton(
     keep_iterates: bool = False,
     **unsupported: Any,
 ) -> Result:
-    """Minimise by Newton's method with a line search, from any start (slide 23).
+    """Minimise by Newton's method with a line search, from any start.
 
     Where the gradient vanishes it looks at the curvature, and so leaves maxima and saddles. With
     `hess`, the default test (see `bfgs`) costs next to nothing.
@@ -112,7 +112,7 @@ def local_newton(
     keep_iterates: bool = False,
     **unsupported: Any,
 ) -> Result:
-    """Find a stationary point by Newton's full steps (slides 7 and 10).
+    """Find a stationary point by Newton's full steps.
 
     It needs a good start, and success says only that the gradient vanishes: the point may be a
     saddle or a maximum. To minimise, use `newton`.

@@ -42,7 +42,7 @@ _ROUNDING: Ending = (
 
 
 def cholesky_solve(Q: Any, b: ArrayLike) -> Result:
-    """Minimise x'Qx/2 + b'x by factorising Q = LL' and solving Ly = −b, L'x = y (slide 2).
+    """Minimise x'Qx/2 + b'x by factorising Q = LL' and solving Ly = −b, L'x = y.
 
     Parameters
     ----------
@@ -88,7 +88,7 @@ def conjugate_gradient(
     progress: bool = False,
     keep_iterates: bool = False,
 ) -> Result:
-    """Minimise x'Qx/2 + b'x, that is, solve Qx = −b, by conjugate gradients (slides 3 to 6).
+    """Minimise x'Qx/2 + b'x, that is, solve Qx = −b, by conjugate gradients.
 
     Parameters
     ----------

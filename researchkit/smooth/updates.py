@@ -1,4 +1,4 @@
-"""The secant updates as the slides write them, for study. The solvers use in-place equivalents.
+"""The secant updates as plain formulas, for study. The solvers use in-place equivalents.
 
 Each checks its input, runs its listing and returns a new matrix. A denominator of 0 raises
 `ValueError`.
@@ -13,7 +13,7 @@ __all__ = ["bfgs", "bfgs_inverse", "broyden", "dfp", "sr1"]
 
 
 def broyden(H: ArrayLike, d: ArrayLike, y: ArrayLike) -> Array:
-    """H + (y − Hd)d' / d'd, which meets the secant equation but is not symmetric (slide 26).
+    """H + (y − Hd)d' / d'd, which meets the secant equation but is not symmetric.
 
     Parameters
     ----------
@@ -38,7 +38,7 @@ def broyden(H: ArrayLike, d: ArrayLike, y: ArrayLike) -> Array:
 
 
 def bfgs(H: ArrayLike, d: ArrayLike, y: ArrayLike) -> Array:
-    """H + yy' / y'd − Hdd'H / d'Hd (slide 27).
+    """H + yy' / y'd − Hdd'H / d'Hd.
 
     Parameters
     ----------
@@ -64,7 +64,7 @@ def bfgs(H: ArrayLike, d: ArrayLike, y: ArrayLike) -> Array:
 
 
 def bfgs_inverse(W: ArrayLike, d: ArrayLike, y: ArrayLike) -> Array:
-    """(I − dy'/d'y) W (I − yd'/d'y) + dd'/d'y, the same update for W = H⁻¹ (slide 28).
+    """(I − dy'/d'y) W (I − yd'/d'y) + dd'/d'y, the same update for W = H⁻¹.
 
     Parameters
     ----------
@@ -89,7 +89,7 @@ def bfgs_inverse(W: ArrayLike, d: ArrayLike, y: ArrayLike) -> Array:
 
 
 def dfp(H: ArrayLike, d: ArrayLike, y: ArrayLike) -> Array:
-    """Davidon, Fletcher and Powell's update: `bfgs_inverse` with d and y exchanged (slide 30).
+    """Davidon, Fletcher and Powell's update: `bfgs_inverse` with d and y exchanged.
 
     Parameters
     ----------
@@ -114,7 +114,7 @@ def dfp(H: ArrayLike, d: ArrayLike, y: ArrayLike) -> Array:
 
 
 def sr1(H: ArrayLike, d: ArrayLike, y: ArrayLike) -> Array:
-    """H + vv' / v'd with v = y − Hd, the symmetric update of rank 1 (slide 30).
+    """H + vv' / v'd with v = y − Hd, the symmetric update of rank 1.
 
     Parameters
     ----------

@@ -24,7 +24,7 @@ _LEAST_EIGENVALUE = 1e-15
 
 
 def modified_cholesky(H: ArrayLike) -> tuple[Array, float]:
-    """Find L and τ with LL' = H + τI, by the rule of slide 22.
+    """Find L and τ with LL' = H + τI, raising τ until the factorisation succeeds.
 
     τ starts at 0 if the diagonal is positive and at ‖H‖_F otherwise, and after each failure
     becomes max(2τ, ‖H‖_F/2). That would never leave 0 for H = 0, so there the norm counts as 1.
@@ -43,7 +43,7 @@ def modified_cholesky(H: ArrayLike) -> tuple[Array, float]:
 
 
 def shifted_cholesky(H: Array, gradient: Array) -> tuple[Array, float]:
-    """The slides' modification: solve (H + τI)d = −g, with τ from `modified_cholesky`.
+    """Solve (H + τI)d = −g, with τ from `modified_cholesky`.
 
     Examples
     --------

@@ -22,7 +22,7 @@ def _check_betas(beta1: float, beta2: float) -> None:
 
 @dataclass(frozen=True)
 class FletcherLemarechal:
-    """The slides' search for a step that meets both Wolfe conditions (slide 19).
+    """Fletcher and Lemaréchal's search for a step that meets both Wolfe conditions.
 
     A step that is too short is multiplied by `expansion` until one is too long. From then on the
     interval between the two is bisected.
@@ -146,7 +146,7 @@ def exact_search(line: Line, first: float = 1.0) -> float | None:
 
 
 def full_step(line: Line, first: float = 1.0) -> float | None:
-    """Take the step 1, uphill or not, halving it only to avoid a non-finite value (slide 7)."""
+    """Take the step 1, uphill or not, halving it only to avoid a non-finite value."""
     step = 1.0
     while line.separates(0.0, step):
         if math.isfinite(line.value(step)) and math.isfinite(line.slope(step)):
