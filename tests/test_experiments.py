@@ -8,6 +8,7 @@ import pytest
 
 from researchkit.report import provenance
 from researchkit.report.command import main
+from researchkit.report.layout import FAMILIES, family_of
 
 ROOT = Path(__file__).parents[1]
 SUFFIX = "_benchmark.ipynb"
@@ -22,7 +23,7 @@ def test_a_benchmark_fills_its_page(name, tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     assert main(["benchmark", name, "-p", "tiny", "True", "--out", str(tmp_path)]) == 0
     page = (tmp_path / "README.md").read_text(encoding="utf-8")
-    assert f"## {name.partition('_')[0]}\n" in page
+    assert f"## {FAMILIES[family_of(name)]}\n" in page
     stored = [path.name for path in (tmp_path / name).iterdir() if path.name != "contents.csv"]
     assert stored
     assert [file for file in stored if f"]({name}/{file})" not in page] == []

@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 
 from sphinx.cmd.build import build_main
 
+from researchkit.report.layout import ReportError
 from website import PAGES, ROOT, SITE
 from website.check import faults
 from website.gather import gather
@@ -15,11 +16,14 @@ def main() -> int:
     for folder in (PAGES, SITE):
         if folder.exists():
             shutil.rmtree(folder)
-    gather(ROOT, PAGES)
+    try:
+        gather(ROOT, PAGES)
+    except ReportError as error:
+        print(error, file=sys.stderr)
+        return 1
     with TemporaryDirectory() as cache:
         options = ["--quiet", "--fail-on-warning", "--conf-dir", str(ROOT / "website")]
         failed = build_main([*options, "--doctree-dir", cache, str(PAGES), str(SITE)])
-    shutil.copyfile(SITE / "README.html", SITE / "index.html")
     for fault in faults(SITE):
         print(fault, file=sys.stderr)
         failed = True

@@ -5,23 +5,26 @@ from researchkit import __version__
 project = "researchkit"
 release = __version__
 author = "the researchkit contributors"
-root_doc = "README"
+source_suffix = {".rst": "restructuredtext", ".md": "markdown", ".ipynb": "markdown"}  # see gather
 extensions = [
-    "myst_nb",
+    "myst_parser",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "sphinx.ext.napoleon",
     "sphinx.ext.viewcode",
+    "sphinx_copybutton",
     "sphinx-mathjax-offline",
     "website.extension",
 ]
 
-# Markdown is read as GitHub and Jupyter read it, and notebooks keep their stored outputs.
+# Markdown is read as GitHub and Jupyter read it.
 myst_enable_extensions = ["dollarmath"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 4
 smartquotes_action = "D"  # dashes only: a straight quote may be a prime
-nb_execution_mode = "off"
+copybutton_selector = "div.highlight:not(.output *) pre"
+copybutton_prompt_text = r">>> |\.\.\. "
+copybutton_prompt_is_regexp = True
 
 # In a docstring, `name` is a link if the reference has that name, and otherwise plain code.
 default_role = "py:obj"
@@ -46,7 +49,9 @@ html_use_index = html_domain_indices = False  # search does their work
 html_context = {"default_mode": "light"}  # the stored figures are drawn on white
 html_theme_options = {
     "article_header_end": ["search-button.html"],  # for a phone, which hides the sidebar's
+    "collapse_navbar": True,
     "footer_content_items": [],
     "navbar_persistent": [],
     "use_download_button": False,
+    "use_fullscreen_button": False,
 }

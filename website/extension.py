@@ -8,14 +8,33 @@ from sphinx.addnodes import pending_xref
 from sphinx.application import Sphinx
 from sphinx.transforms import SphinxTransform
 
-from website.notebooks import describe_pictures
-
 
 def leave_formulas_alone(app: Sphinx, document: nodes.document) -> None:
     r"""Stop Sphinx from wrapping a formula of several rows in ``split``, which forbids ``\tag``."""
     for formula in document.findall(nodes.math_block):
         formula["no-wrap"] = True
         formula[:] = [nodes.Text(rf"\[{formula.astext()}\]")]
+
+
+def make_figures(app: Sphinx, document: nodes.document) -> None:
+    """Make a figure of each picture that has a paragraph in italics under it."""
+    for paragraph in [picture.parent for picture in document.findall(nodes.image)]:
+        below = paragraph.next_node(descend=False, siblings=True)
+        is_italic = below is not None and [type(n) for n in below.children] == [nodes.emphasis]
+        if len(paragraph) == 1 and is_italic:
+            caption = nodes.caption("", "", *below[0].children)
+            paragraph.replace_self(figure := nodes.figure("", paragraph[0], caption))
+            document.note_implicit_target(figure)  # Sphinx wants an id for each
+            below.parent.remove(below)
+
+
+def fold_the_appendix(app: Sphinx, document: nodes.document) -> None:
+    """Fold what stands under a heading "Appendix". Markdown cannot, as it holds other headings."""
+    for section in document.findall(nodes.section):
+        if section[0].astext() == "Appendix":
+            opening = "<details><summary>Further studies, and the tests of the claims</summary>"
+            section.insert(1, nodes.raw("", opening, format="html"))
+            section.append(nodes.raw("", "</details>", format="html"))
 
 
 class AbsoluteValues(SphinxTransform):
@@ -65,6 +84,7 @@ def setup(app: Sphinx) -> None:
     app.add_transform(AbsoluteValues)
     app.connect("missing-reference", look_at_the_top)
     app.connect("html-page-context", drop_back_links)
-    app.connect("doctree-read", describe_pictures)
+    app.connect("doctree-read", make_figures)
+    app.connect("doctree-read", fold_the_appendix)
     app.connect("doctree-read", link_names)
     app.connect("doctree-read", leave_formulas_alone)

@@ -1,7 +1,11 @@
-"""Write the reference: a page for each module with an `__all__`, for autodoc to fill."""
+"""Write the reference, for autodoc to fill: a page for each module with an `__all__`.
+
+A family's page only lists its names by task, and each task has a page of its own.
+"""
 
 import inspect
 import pkgutil
+import re
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
@@ -9,6 +13,7 @@ from pprint import pformat
 from types import ModuleType
 
 import researchkit
+from website.tasks import TASKS
 
 
 def write(pages: Path) -> list[str]:
@@ -17,9 +22,10 @@ def write(pages: Path) -> list[str]:
     (pages / "reference").mkdir()
     for module, names in surface.items():
         children = [name for name in surface if _parent(name) == module != "researchkit"]
-        page = _page(import_module(module), names, children)
-        (pages / "reference" / f"{module}.rst").write_text(page, encoding="utf-8")
+        for name, page in _pages(module, names, children):
+            (pages / "reference" / f"{name}.rst").write_text(page + "\n", encoding="utf-8")
     top = [name for name in surface if _parent(name) in ("", "researchkit")]
+    top = [*TASKS, *(name for name in top if name not in TASKS)]
     return [f"{name.rpartition('.')[2]} <reference/{name}>" for name in top]
 
 
@@ -59,24 +65,45 @@ def _parent(name: str) -> str:
     return name.rpartition(".")[0]
 
 
-def _page(module: ModuleType, names: list[str], children: list[str]) -> str:
-    title = module.__name__
-    blocks = [f"{title}\n{'=' * len(title)}", f".. automodule:: {title}"]
+def _pages(module: str, names: list[str], children: list[str]) -> Iterator[tuple[str, str]]:
+    """Yield the names and texts of a module's pages."""
+    blocks = [_heading(module, "="), f".. automodule:: {module}"]
+    if module not in TASKS:
+        blocks += [_table(module, names), *_entries(module, names)]
+    for task, listed in TASKS.get(module, {}).items():
+        page = f"{module}-{re.sub(r'[^a-z]+', '-', task.lower())}"
+        opening = [_heading(task, "="), f".. currentmodule:: {module}"]
+        yield page, "\n\n".join([*opening, *_entries(module, listed.split())])
+        blocks += [_heading(task, "-"), _table(module, listed.split())]
+        blocks.append(_directive("toctree::", ":hidden:", "", page))
     if children:
         entries = [f"{child.rpartition('.')[2]} <{child}>" for child in children]
-        blocks.append(_directive("toctree::", ":caption: Modules", ":maxdepth: 1", "", *entries))
-    if callables := [name for name in names if callable(getattr(module, name))]:
-        blocks.append(_directive("autosummary::", ":signatures: none", "", *callables))
+        blocks += [
+            _heading("Submodules", "-"),
+            _directive("toctree::", ":titlesonly:", "", *entries),
+        ]
+    yield module, "\n\n".join(blocks)
+
+
+def _heading(text: str, line: str) -> str:
+    return f"{text}\n{line * len(text)}"
+
+
+def _table(module: str, names: list[str]) -> str:
+    callables = [name for name in names if callable(getattr(import_module(module), name))]
+    return _directive("autosummary::", ":signatures: none", "", *callables) if callables else ""
+
+
+def _entries(module: str, names: list[str]) -> Iterator[str]:
     for name in names:
-        value = getattr(module, name)
+        value = getattr(import_module(module), name)
         if inspect.isclass(value):
-            blocks.append(_directive(f"autoclass:: {name}", ":members:"))
+            yield _directive(f"autoclass:: {name}", ":members:")
         elif callable(value):
-            blocks.append(_directive(f"autofunction:: {name}"))
+            yield _directive(f"autofunction:: {name}")
         else:  # autodoc would give a constant the docstring of its type
             shown = _directive("code-block:: python", "", *pformat(value, compact=True).split("\n"))
-            blocks.append(_directive(f"data:: {name}", "", *shown.split("\n")))
-    return "\n\n".join(blocks) + "\n"
+            yield _directive(f"data:: {name}", "", *shown.split("\n"))
 
 
 def _directive(opening: str, *lines: str) -> str:

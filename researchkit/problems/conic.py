@@ -48,7 +48,7 @@ LIBRARY = {
     "dimacs/sched_50_50_scaled.mat.gz": 7.8520384,
     "dimacs/sched_100_50_scaled.mat.gz": 67.1650311,
 }
-"""Optima of public instances, by path in the data folder. docs/conic.md gives their sources."""
+"""Optima of public instances, by path in the data folder. docs/reproducing.md has their sources."""
 
 
 def single_cone(

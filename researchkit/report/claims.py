@@ -9,29 +9,25 @@ from researchkit.report.layout import ReportError
 from researchkit.report.tables import read_csv, write_csv
 
 VERDICTS = {
-    "reproduced": "It holds, by a criterion that could have failed, on every case that was tried",
-    "differs": "It does not hold",
-    "erratum": "The document's own statement is shown to be wrong, and a correction to work",
+    "reproduced": "The claim held in every case that we tried, by a test that could have failed.",
+    "differs": "The claim did not hold.",
+    "erratum": "The claim is wrong as printed, and we found a correction that works.",
     "inconclusive": (
-        "It agrees only after fitting, an unpublished parameter decides it, or two equally natural "
-        "readings disagree"
+        "The answer depends on something that we lack, such as an unpublished parameter, or on "
+        "which of two natural readings is meant."
     ),
-    "not_checkable": "No experiment here can settle it; the reason stands in place of a criterion",
+    "not_checkable": "No experiment here can test the claim, and the finding says why.",
 }
 BASES = {
-    "as printed": "The document's statement or method, unchanged",
-    "corrected": "With a correction of ours",
-    "our reading": "The document leaves something open, and we chose",
-    "our example": "The problem or the data are ours",
-    "fitted": "We chose parameters after seeing the published result",
+    "as printed": "We ran the source's statement or method unchanged.",
+    "corrected": "We made a correction.",
+    "our reading": "The source leaves something open, and we chose.",
+    "our example": "The problem or the data are ours.",
+    "fitted": "We chose parameters after seeing the published result.",
 }
 # Follows the basis of every claim of a notebook whose listings were edited.
 EDITED = "edited listing"
-IMPORTANCE = {
-    "main": "One of the few claims that the document stands or falls by",
-    "supporting": "A step of the argument, or a further result",
-    "minor": "A detail, such as a slip of notation, that changes no conclusion",
-}
+IMPORTANCE = ("main", "supporting", "minor")
 LONGEST_FINDING = 300
 
 Checks = Sequence[Check] | Mapping[str, Sequence[Check]]
@@ -110,7 +106,7 @@ def basis_text(basis: str | Iterable[str], *, corrected: bool = False) -> str:
 
 def ranked(claims: Iterable[Claim]) -> list[Claim]:
     """Return the claims with the most important first, and otherwise in their order."""
-    return sorted(claims, key=lambda claim: list(IMPORTANCE).index(claim.importance))
+    return sorted(claims, key=lambda claim: IMPORTANCE.index(claim.importance))
 
 
 def read_ledger(path: Path) -> list[Claim]:

@@ -12,15 +12,22 @@ CLAIMS = "claims.csv"
 CONTENTS = "contents.csv"
 CONTENTS_HEADER = ("file", "key", "caption")
 EDITS = "edited_listings.diff"
-GALLERY = "methods.png"
 PAGE = "README.md"
 PARAMETERS = "parameters.json"
 PROVENANCE = "provenance.json"
 VARYING = "varying.json"
-# In the column "key" of the contents, which otherwise says yes or no: a frame of an animation.
+# In the column "key" of the contents, which otherwise says yes or no: the animation's frame.
 STILL = "still"
 # Names the folder to which a notebook's `Record` writes. Only the runner sets it.
 STAGE_VARIABLE = "RESEARCHKIT_STAGE"
+# The families in the order of every page, and what their solvers are for.
+FAMILIES = {
+    "pareto": "Trade-offs between objectives",
+    "smooth": "Smooth functions and fits",
+    "nonsmooth": "Functions with kinks",
+    "saddle": "Quadratics under linear equations",
+    "conic": "Cone programs",
+}
 
 PACKAGE = Path(__file__).resolve().parents[1]
 _RECORD = re.compile(r"""\bRecord\(\s*(?:["']([^"']*))?""")
@@ -66,6 +73,11 @@ class Layout:
                     f"There is no {kind} {name!r}. {suggestion(name, self.sources)}{rule}"
                 )
         return list(dict.fromkeys(names or self.sources))
+
+
+def family_of(name: str) -> str:
+    """Return the family of a notebook, which may be named FAMILY or FAMILY_MORE."""
+    return name.partition("_")[0]
 
 
 def suggestion(name: str, known: Collection[str]) -> str:
@@ -133,10 +145,13 @@ def listings() -> Layout:
 
 
 def _notebooks(folder: Path, suffix: str) -> dict[str, Path]:
-    found = {path.name.removesuffix(suffix): path for path in sorted(folder.glob(f"[!.]*{suffix}"))}
+    """Return a folder's notebooks in the order of `FAMILIES`, and any others after those."""
+    found = {path.name.removesuffix(suffix): path for path in folder.glob(f"[!.]*{suffix}")}
     if not found:
         raise ReportError(f"{folder} holds no notebook named *{suffix}.")
-    return found
+    place = {family: index for index, family in enumerate(FAMILIES)}
+    names = sorted(found, key=lambda name: (place.get(family_of(name), len(place)), name))
+    return {name: found[name] for name in names}
 
 
 def _checkout(start: Path, *, climb: bool = True) -> Path | None:

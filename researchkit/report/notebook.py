@@ -16,6 +16,7 @@ _INJECTED = "injected-parameters"
 # Jupyter opens a notebook with the code of these cells collapsed.
 _COLLAPSED = {"audit", "drawing"}
 _ATTACHED = re.compile(r"!\[([^\]]*)\]\(attachment:([\w-]+\.png)\)")
+_CLAIMING = re.compile(r"\.(new_claim|claim|not_checkable)\(")
 _KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 
 
@@ -78,12 +79,36 @@ def title(notebook: NotebookNode) -> str:
     return ""
 
 
+def lead(notebook: NotebookNode) -> str:
+    """Return the paragraph under the first heading, which says what the method is for."""
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown" and cell.source.startswith("# "):
+            return _first_paragraph(cell.source.partition("\n")[2])
+    return ""
+
+
+def headline(notebook: NotebookNode) -> str:
+    """Return the main finding: the first paragraph of the findings, less its label in bold."""
+    return re.sub(r"^\*\*[^*]*\*\* ", "", _first_paragraph(findings(notebook)))
+
+
 def findings(notebook: NotebookNode) -> str:
     """Return the text of the Markdown cells tagged ``findings``, without their headings."""
     lines = [
         line for cell in tagged(notebook, "findings") for line in [*cell.source.split("\n"), ""]
     ]
     return "\n".join(line for line in lines if not line.startswith("#")).strip()
+
+
+def claim_cell(notebook: NotebookNode, id: str) -> int | None:
+    """Return the number of the code cell that records a claim, as in Jupyter's ``In [7]``."""
+    sources = (cell.source for cell in notebook.cells if cell.cell_type == "code")
+    return next((k for k, source in enumerate(sources, 1) if records(source, id)), None)
+
+
+def records(source: str, id: str) -> bool:
+    """Whether some code makes claims, and names this one."""
+    return bool(_CLAIMING.search(source) and re.search(rf"[\"']{re.escape(id)}[\"']", source))
 
 
 def tagged(notebook: NotebookNode, tag: str) -> list[NotebookNode]:
@@ -111,6 +136,10 @@ def pictures(notebook: NotebookNode) -> list[Picture]:
 def wording(path: Path) -> str:
     """Return all that a notebook's file holds but the bytes of its pictures."""
     return re.sub(r"iVBORw0KGgo[\w+/=]*", "", nbformat.writes(read(path)))  # how every PNG begins
+
+
+def _first_paragraph(text: str) -> str:
+    return text.strip().partition("\n\n")[0]
 
 
 def _tags(cell: NotebookNode) -> list[str]:

@@ -16,14 +16,13 @@ from typing import Any
 from nbformat import NotebookNode
 
 from researchkit.core.interrupts import uninterrupted
-from researchkit.report import compare, gallery, notebook, pages, parameters, provenance
+from researchkit.report import compare, notebook, pages, parameters, provenance
 from researchkit.report.claims import EDITED, read_ledger, write_ledger
 from researchkit.report.layout import (
     CLAIMS,
     CONTENTS,
     CONTENTS_HEADER,
     EDITS,
-    GALLERY,
     PARAMETERS,
     PROVENANCE,
     Layout,
@@ -51,11 +50,7 @@ def require_ours(layout: Layout) -> None:
                 f"Results cannot go to {folder}: {existing} is not a writable folder."
             )
     provenance.read(layout.results / PROVENANCE)
-    openings = {
-        layout.page: pages.MARK,
-        layout.results / CLAIMS: "paper,id,",
-        layout.results / GALLERY: gallery.MARK,
-    }
+    openings = {layout.page: pages.MARK, layout.results / CLAIMS: "paper,id,"}
     for path, opening in openings.items():
         if path.exists() and opening.encode() not in path.read_bytes()[:100]:
             raise ReportError(
@@ -103,8 +98,6 @@ def gather(
     entries = {name: entries[name] for name in shown if name in entries}
 
     shared = _shared_files(layout, stage, shown, entries)
-    if not layout.timed and layout.results / GALLERY not in shared:
-        obsolete += layout.results.glob(GALLERY)
     if keep:
         compare.keep_agreeing(shared)
     if entries != stored or not keep:
@@ -129,20 +122,21 @@ def _mark_edited(folder: Path, edits: Edits) -> None:
 def _shared_files(
     layout: Layout, stage: Path, shown: Mapping[str, NotebookNode], entries: Mapping[str, Any]
 ) -> dict[Path, Path]:
-    """Stage the page, and for the papers the whole ledger and the picture of all the methods."""
+    """Stage the page, and for the papers the whole ledger."""
     files = {layout.page: stage / layout.page.name}
     if layout.timed:
-        link = Path(os.path.relpath(layout.results, layout.page.parent)).as_posix()
-        page = pages.benchmarks_page(stage, shown, entries, link)
+        page = pages.benchmarks_page(stage, shown, entries, _link(layout.page, layout.results))
     else:
-        page = pages.results_page(stage, shown)
+        page = pages.results_page(stage, shown, _link(layout.page, layout.notebooks))
         claims = [claim for family in shown for claim in read_ledger(stage / family / CLAIMS)]
         write_ledger(stage / CLAIMS, claims)
         files[layout.results / CLAIMS] = stage / CLAIMS
-        if gallery.draw(stage, shown, stage / GALLERY):
-            files[layout.results / GALLERY] = stage / GALLERY
     files[layout.page].write_text(page, encoding="utf-8", newline="\n")
     return files
+
+
+def _link(page: Path, folder: Path) -> str:
+    return Path(os.path.relpath(folder, page.parent)).as_posix()
 
 
 def publish(outcome: Outcome) -> list[Path]:

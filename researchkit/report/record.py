@@ -91,7 +91,8 @@ class Record:
     ) -> Table:
         """Store `name`.csv, rounded as in `Table`, and return it for display.
 
-        A `key` table also appears on the generated page.
+        A `key` table is shown on the generated page, where others are only linked. A table named
+        "overview" opens its paper's part of the results page.
         """
         table = Table(frame, caption, fmt)
         if path := self._register(f"{name}.csv", caption, "yes" if key else "no"):
@@ -104,7 +105,7 @@ class Record:
         """Store `name`.png, and show it with its caption.
 
         `alt` says what is seen in it, for a reader who cannot see it. The default is the caption.
-        A `key` figure also appears on the generated page.
+        A `key` figure is shown on the generated page, where others are only linked.
         """
         if path := self._register(f"{name}.png", caption, "yes" if key else "no"):
             figure.savefig(path, metadata={"Software": None})
@@ -113,8 +114,8 @@ class Record:
     def animation(self, name: str, animation: Animation, caption: str, *, still: int = -1) -> None:
         """Show an animation, and store its frame of index `still` as `name`.png.
 
-        That frame and the `caption`, of at most 40 letters, are the paper's panel in the picture
-        of all the methods, ``results/methods.png``.
+        On the site, the animation opens the paper's page under its short `caption`, and that frame
+        is the picture on the paper's card.
         """
         path = self._register(f"{name}.png", caption, STILL)
         picture = animation.show(still)
@@ -193,7 +194,8 @@ class Record:
             What was found, in one or two plain sentences with the deciding number. It may have
             300 characters.
         importance : {"main", "supporting", "minor"}
-            How much of the document depends on the claim. It also ranks the errata.
+            The document stands or falls by its few main claims. A supporting one is a step of the
+            argument or a further result, and a minor one changes no conclusion.
         """
         evidence = Evidence(id, checks, correction)
         basis = basis_text(basis, corrected=bool(correction))

@@ -30,8 +30,9 @@ def test_a_run_stores_the_ledger_the_page_and_the_provenance(checkout):
     assert files["results/demo/squares.csv"] == b"n,square\n1,1\n2,8\n"
     page = files["results/README.md"]
     assert (
-        page.index(b"It holds.") < page.index(b"![A line.](demo/line.png)") < page.index(b"`small`")
+        page.index(b"It holds.") < page.index(b"`small`") < page.index(b"![A line.](demo/line.png)")
     )
+    assert b"[See cell 2](../papers/demo.ipynb#claim-small)" in page
     entry = json.loads(files["results/provenance.json"])["demo"]
     assert entry["parameters"] == {"scale": 2, "label": "plain"}
     assert entry["packages"]["pandas"] == pd.__version__
