@@ -51,7 +51,7 @@ check: $(VENV)/installed
 	$(BIN)/researchkit reproduce --check
 
 site: $(VENV)/installed-site
-	@echo "Building the site, which takes about a minute."
+	@echo "Building the site, which takes a minute or two."
 	$(BIN)/python -m website
 
 # Add pins for new dependencies. With ARGS=--upgrade, move every pin to the newest release.
@@ -87,7 +87,10 @@ $(VENV)/installed: pyproject.toml constraints.txt | interpreter
 	@$(INSTALL) .
 	@touch $@
 
+# The extra 'test' includes the extra 'site'.
+$(VENV)/installed-test: INCLUDED = $(VENV)/installed-site
+
 $(VENV)/installed-%: $(VENV)/installed
 	@echo "Installing the extra '$*' into $(VENV). This can take a few minutes, the first time only."
 	@$(INSTALL) '.[$*]'
-	@touch $@
+	@touch $@ $(INCLUDED)

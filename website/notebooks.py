@@ -95,7 +95,7 @@ class Layout:
         yield from cells.outputs(cell, self.pages, self.animation.caption if self.animation else "")
 
     def _anchored(self, source: str) -> Iterator[str]:
-        """Yield code, cut before each paragraph that names a claim, so that links can land there."""
+        """Yield code, cut before each paragraph that names a claim, for links to land there."""
         ids = [id for id in self.unplaced if notebook.records(source, id)]
         self.unplaced = [id for id in self.unplaced if id not in ids]
         piece = ""
