@@ -22,7 +22,14 @@ def main() -> int:
         print(error, file=sys.stderr)
         return 1
     with TemporaryDirectory() as cache:
-        options = ["--quiet", "--fail-on-warning", "--conf-dir", str(ROOT / "website")]
+        options = [
+            "--quiet",
+            "--jobs",
+            "auto",
+            "--fail-on-warning",
+            "--conf-dir",
+            str(ROOT / "website"),
+        ]
         failed = build_main([*options, "--doctree-dir", cache, str(PAGES), str(SITE)])
     for fault in faults(SITE):
         print(fault, file=sys.stderr)

@@ -80,7 +80,7 @@ def drop_back_links(app: Sphinx, page: str, template: str, context: dict, docume
         context["body"] = re.sub(r'<a class="viewcode-back".*?</a>\n?', "", context["body"])
 
 
-def setup(app: Sphinx) -> None:
+def setup(app: Sphinx) -> dict[str, bool]:
     app.add_transform(AbsoluteValues)
     app.connect("missing-reference", look_at_the_top)
     app.connect("html-page-context", drop_back_links)
@@ -88,3 +88,4 @@ def setup(app: Sphinx) -> None:
     app.connect("doctree-read", fold_the_appendix)
     app.connect("doctree-read", link_names)
     app.connect("doctree-read", leave_formulas_alone)
+    return {"parallel_read_safe": True}

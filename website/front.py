@@ -52,7 +52,7 @@ def _card(path: Path, root: Path, pages: Path) -> str:
     moving = notebooks.animation(page, root / "results" / path.stem)
     return cells.box(
         "paper-card",
-        cells.image(moving.still, pages) if moving else "",
+        cells.image(moving.still._replace(alt=moving.caption), pages) if moving else "",
         f"**[{notebook.title(page)}](papers/{path.name})**",
         notebook.lead(page),
         cells.box("found", f"**We found:** {notebook.headline(page)}"),
