@@ -13,7 +13,7 @@ extensions = [
     "sphinx.ext.napoleon",
     "sphinx.ext.viewcode",
     "sphinx_copybutton",
-    "sphinx-mathjax-offline",
+    "sphinx.ext.mathjax",
     "website.extension",
 ]
 

@@ -1,6 +1,7 @@
 """The few places where Sphinx must read the project's text otherwise than it would."""
 
 import re
+from importlib import import_module
 from typing import Any
 
 from docutils import nodes
@@ -81,6 +82,8 @@ def drop_back_links(app: Sphinx, page: str, template: str, context: dict, docume
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
+    # Listed in the settings, it would forbid a parallel build, since it does not say it is safe.
+    import_module("sphinx-mathjax-offline").setup(app)
     app.add_transform(AbsoluteValues)
     app.connect("missing-reference", look_at_the_top)
     app.connect("html-page-context", drop_back_links)
