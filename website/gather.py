@@ -106,7 +106,7 @@ def _with_verdicts(text: str) -> str:
         badge = f'<span class="verdict {name}">{words}</span>'
         text = re.sub(rf"{dot} (\*\*)?({name}|{words})(?(1)\*\*)", badge, text)
         text = text.replace(f">{name}</td>", f">{badge}</td>")
-    return _CLAIM_LINK.sub(r'<a href="\2.html\3">See the code that measures it</a>', text)
+    return _CLAIM_LINK.sub(r'<a href="\2.html\3">See the test</a>', text)
 
 
 def _links(text: str, page: Path, root: Path) -> Iterator[Path]:

@@ -9,21 +9,21 @@ from researchkit.report.layout import ReportError
 from researchkit.report.tables import read_csv, write_csv
 
 VERDICTS = {
-    "reproduced": "The claim held in every case that we tried, by a test that could have failed.",
-    "differs": "The claim did not hold.",
+    "reproduced": "The claim passed a test that it could have failed.",
+    "differs": "The claim failed our test, and we have no correction that makes it pass.",
     "erratum": "The claim is wrong as printed, and we found a correction that works.",
     "inconclusive": (
-        "The answer depends on something that we lack, such as an unpublished parameter, or on "
-        "which of two natural readings is meant."
+        "Our test cannot decide: a parameter is unpublished or fitted, two natural readings "
+        "disagree, or runs are unfinished."
     ),
     "not_checkable": "No experiment here can test the claim, and the finding says why.",
 }
 BASES = {
     "as printed": "We ran the source's statement or method unchanged.",
-    "corrected": "We made a correction.",
+    "corrected": "We also ran a corrected version, or the test relies on one.",
     "our reading": "The source leaves something open, and we chose.",
     "our example": "The problem or the data are ours.",
-    "fitted": "We chose parameters after seeing the published result.",
+    "fitted": "Our parameters are fitted to the published result.",
 }
 # Follows the basis of every claim of a notebook whose listings were edited.
 EDITED = "edited listing"

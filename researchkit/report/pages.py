@@ -25,7 +25,8 @@ _OVERVIEW = "overview.csv"
 _RESULTS = """# What reproduced
 
 Each notebook runs its source's algorithm, measures what the source claims, and computes
-[a verdict](#how-to-read-a-verdict) from each measurement."""
+[a verdict](#how-to-read-a-verdict) from each measurement. Each sentence in bold is a claim under
+test, and the text below it is what we found."""
 
 _LEGEND = """## How to read a verdict
 
@@ -149,9 +150,9 @@ def _claim(claim: Claim, notebook: str, cell: int | None) -> str:
         "Measured": claim.measured,
         "Criterion": claim.criterion,
         "Basis": claim.basis,
-        "In the ledger": f"`{claim.id}`, a {claim.importance} claim",
+        f"Name in {CLAIMS}": f"`{claim.id}`, a {claim.importance} claim",
     }
-    place = f" [See cell {cell}]({notebook}#claim-{claim.id})." if cell else ""
+    place = f" [See the test, in cell {cell}]({notebook}#claim-{claim.id})." if cell else ""
     return _join(
         f"{_verdict(claim.verdict)} · **{_plain(claim.statement)}** ({claim.where})",
         _plain(claim.finding or claim.measured) + place,

@@ -32,7 +32,7 @@ def test_a_run_stores_the_ledger_the_page_and_the_provenance(checkout):
     assert (
         page.index(b"It holds.") < page.index(b"`small`") < page.index(b"![A line.](demo/line.png)")
     )
-    assert b"[See cell 2](../papers/demo.ipynb#claim-small)" in page
+    assert b"[See the test, in cell 2](../papers/demo.ipynb#claim-small)" in page
     entry = json.loads(files["results/provenance.json"])["demo"]
     assert entry["parameters"] == {"scale": 2, "label": "plain"}
     assert entry["packages"]["pandas"] == pd.__version__

@@ -53,7 +53,7 @@ def test_the_results_show_the_overview_and_main_findings_and_fold_the_rest(tmp_p
     ]
     write_ledger(tmp_path / "demo" / CLAIMS, claims)
     page = results_page(tmp_path, notebooks, "books")
-    order = ["| 7 | 🔴 differs |", "🔴 **differs** · **It is so**", "No. [See cell 2](books/demo"]
+    order = ["| 7 | 🔴 differs |", "🔴 **differs** · **It is so**", "in cell 2](books/demo"]
     assert sorted(order, key=unfolded(page).index) == order
     for folded in ("A detail.", r"f\* ≤ 2", "first.png", "aside.png"):
         assert folded in page
