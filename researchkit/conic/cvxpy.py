@@ -4,8 +4,9 @@ It needs the extra ``researchkit[cvxpy]``.
 """
 
 import time
-import warnings
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +21,7 @@ if not TYPE_CHECKING:
     import_extra("cvxpy", "cvxpy")
 
 from cvxpy import settings
-from cvxpy.constraints import SOC, ExpCone, PowCone3D, SvecPSD
+from cvxpy.constraints import SOC, ExpCone, PowCone3D, SvecPSD, Zero
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
@@ -33,12 +34,10 @@ INACCURATE = 1e-5
 """A stalled run whose residuals are below this is reported as optimal but inaccurate."""
 SETTLED_FOR = 20
 """The objective must also agree with its median over this many last iterations."""
-ROUNDING, LARGEST_ROUNDING = 1e-14, 1e-10
-"""An entry may be rounding if it is below this share of its column's largest, and this size."""
-_LIKE_ROUNDING = (
-    "{} of the equations hold only what looks like rounding error, and are {}. If they are "
-    "imaginary parts that should be 0, write cp.real(...). If they are meant, scale them up."
-)
+ROUNDING = 1e-14
+"""The real or the imaginary part of an equation is rounding error below this share of the other."""
+_complex_constraints: WeakValueDictionary[int, Any] = WeakValueDictionary()
+"""Those of the models that this solver was given, by CVXPY's id."""
 _STATUSES = {
     Status.CONVERGED: settings.OPTIMAL,
     Status.INFEASIBLE: settings.INFEASIBLE,
@@ -90,6 +89,12 @@ class SmoothingNewton(ConicSolver):
     def supports_quad_obj(self) -> bool:
         return True
 
+    def can_solve(self, problem_form: Any) -> bool:
+        """Also note the complex constraints. Nowhere else does CVXPY show a solver the model."""
+        constraints = problem_form._problem.constraints
+        _complex_constraints.update({c.id: c for c in constraints if c.is_complex()})
+        return super().can_solve(problem_form)
+
     def cite(self, data: Any) -> str:
         return (
             "@article{xue2019inexact,\n  author = {Xue, Wenjuan},\n  year = {2019},\n"
@@ -114,23 +119,20 @@ class SmoothingNewton(ConicSolver):
         began, system = time.perf_counter(), options.pop("system", "auto")
         problem, kept = _problem(data)
         cache = {} if solver_cache is None else solver_cache
-        solver, last_system, last = cache.get(self.name(), (None, None, None))
-        if not warm_start or solver is None or solver.problem.A.shape != problem.A.shape:
-            solver, last = None, None
+        solver, last_system = cache.get(self.name(), (None, None)) if warm_start else (None, None)
         if solver and system == last_system and _same_matrices(solver.problem, problem):
             solver.update(problem.b, problem.c)
         else:
+            last = solver._last if solver and solver.problem.A.shape == problem.A.shape else None
             solver = Solver(problem, system=system)
-        prepared = time.perf_counter()
-        result = solver.solve(warm_start=last, **options)
-        if result.success:
-            last = {name: result[name].copy() for name in "xsy"}
-        cache[self.name()] = solver, system, last
+            solver._last = last
+        cache[self.name()], prepared = (solver, system), time.perf_counter()
+        result = solver.solve(**options)
         if verbose:
             print(result.history.to_string(), result.message, sep="\n")
-        result.update(
-            _kept=kept, setup_time=prepared - began, solve_time=time.perf_counter() - prepared
-        )
+        result.update(setup_time=prepared - began, solve_time=time.perf_counter() - prepared)
+        result["_kept"], result["_duals"] = kept, np.zeros(kept.size)
+        result["_duals"][kept] = result.y
         return result
 
     def invert(self, solution: Result, inverse_data: Any) -> Any:
@@ -141,10 +143,10 @@ class SmoothingNewton(ConicSolver):
             settings.SOLVE_TIME: solution.solve_time,
             settings.EXTRA_STATS: solution,
         }
-        y = np.zeros(solution["_kept"].size)
-        y[solution["_kept"]] = solution.y
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-        duals = utilities.get_dual_values(y, utilities.extract_dual_value, constraints)
+        duals = utilities.get_dual_values(
+            solution["_duals"], utilities.extract_dual_value, constraints
+        )
         status = _STATUSES.get(solution.status) or (
             settings.OPTIMAL_INACCURATE if _nearly_optimal(solution) else settings.SOLVER_ERROR
         )
@@ -264,8 +266,7 @@ def _linearised(model: Any) -> tuple[sensitivity.Derivative, Any]:
     if (program := model._cache.param_prog) is None:
         raise ValueError("The model must follow CVXPY's rules for parameters: see model.is_dpp().")
     result = model.solver_stats.extra_stats
-    kept, x, y = result["_kept"], result.x, np.zeros(result["_kept"].size)
-    y[kept] = result.y
+    kept, x, y = result["_kept"], result.x, result["_duals"]
 
     def product(tensor: Any, rows: int, v: Any, transposed: bool = False) -> Any:
         """Return the map from the parameters to Mv or M'v, given the one to a matrix M."""
@@ -317,10 +318,12 @@ def _problem(data: dict[str, Any]) -> tuple[Problem, Any]:
     dims, A, b = data[ConicSolver.DIMS], data[settings.A], data[settings.B]
     kept, linear = np.ones(b.size, dtype=bool), slice(dims.zero, dims.zero + dims.nonneg)
     kept[linear] = ~(b[linear] > 1e100)  # np.nan_to_num turns infinity into 1.8e308
-    if dims.zero and (noise := _is_rounding(A, np.where(kept, b, 0))[: dims.zero]).any():
-        kept[: dims.zero] = ~(noise & bool(dims.psd))
-        fate = "ignored" if dims.psd else "enforced"
-        warnings.warn(_LIKE_ROUNDING.format(noise.sum(), fate), RuntimeWarning, stacklevel=2)
+    start = 0
+    for real, imaginary in pairwise(data[settings.PARAM_PROB].constr_map[Zero]):
+        if real.id in _complex_constraints and real.size == imaginary.size:
+            both = slice(start, start + 2 * real.size)
+            kept[both] = ~_is_rounding(A[both], b[both])
+        start += real.size
     if not kept.all():
         A, b = sparse.csr_array(A)[kept], b[kept]
     cones = Cones(
@@ -334,18 +337,14 @@ def _problem(data: dict[str, Any]) -> tuple[Problem, Any]:
 
 
 def _is_rounding(A: Any, b: Any) -> Any:
-    """Tell which rows hold rounding errors, and nothing else.
+    """Tell which of a complex equation's rows, the real and then the imaginary ones, say nothing.
 
-    The imaginary part of trace(CX) = 1 is such a row if C is Hermitian only up to rounding. Scaled
-    to the size of the others, it would be a real constraint. But a balance of charges in coulombs
-    looks the same, so such rows are dropped only from a model with a semidefinite matrix.
+    The imaginary part of trace(CX) = 1 holds only rounding errors if C is Hermitian up to rounding.
+    Scaled to the size of the other rows, it would be a real constraint.
     """
-    A = sparse.coo_array(A)
-    i, j = np.append(A.row, np.arange(b.size)), np.append(A.col, np.full(b.size, A.shape[1]))
-    sizes, largest = np.abs(np.append(A.data, b)), np.zeros(A.shape[1] + 1)
-    np.maximum.at(largest, j, sizes)
-    is_real = sizes > np.minimum(ROUNDING * largest[j], LARGEST_ROUNDING)
-    return (np.bincount(i, sizes) > 0) & (np.bincount(i, is_real) == 0)
+    left, right = (abs(A) @ np.ones(A.shape[1])).reshape(2, -1), np.abs(b).reshape(2, -1)
+    other = ROUNDING * left[::-1]
+    return ((left <= other) & (right <= other + ROUNDING * right[::-1])).ravel()
 
 
 def _same_matrices(old: Problem, new: Problem) -> bool:

@@ -8,6 +8,7 @@ import qdldl
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from researchkit.conic.triangle import triangle
 from researchkit.core.checks import (
     Array,
     as_count,
@@ -85,10 +86,8 @@ class Cones:
     @property
     def size(self) -> int:
         """The number of rows."""
-        triangles = sum(k * (k + 1) // 2 for k in self.psd)
-        return (
-            self.zero + self.nonneg + sum(self.soc) + triangles + 3 * (self.exp + len(self.power))
-        )
+        curved = sum(self.soc) + sum(map(triangle, self.psd)) + 3 * (self.exp + len(self.power))
+        return self.zero + self.nonneg + curved
 
     def __repr__(self) -> str:
         always = "zero", "nonneg", "soc"

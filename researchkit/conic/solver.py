@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from researchkit.conic.cones.semidefinite import require_room
 from researchkit.conic.kkt.newton_system import CHOICES
-from researchkit.conic.path_following.attempts import Attempts
+from researchkit.conic.path_following.attempts import Attempts, Start
 from researchkit.conic.path_following.phases import COLUMNS
 from researchkit.conic.presolve.restatement import Restatement
 from researchkit.conic.presolve.working_form import Point, WorkingForm
@@ -29,6 +29,7 @@ from researchkit.core.result import Result
 from researchkit.core.run import Ending, Run, Stage
 
 _ADVICE = "continue from this result with warm_start"
+_START = {"x", "y", "s", "_restated"}
 _NOTHING = {"x": None, "fun": None}
 _latest: list[tuple[Callable[[], Any], Problem, Array, WorkingForm]] = []
 """The preparation of the latest successful solve, which `derivative` would otherwise repeat. It is
@@ -162,7 +163,7 @@ class Solver:
         self.problem = problem
         self.update(problem.b, problem.c)
         self._form = _prepare(problem, system)
-        self._last: Point | None = None
+        self._last: Mapping[str, Any] | None = None
 
     def update(self, b: ArrayLike | None = None, c: ArrayLike | None = None) -> None:
         """Replace b, c or both.
@@ -213,16 +214,13 @@ class Solver:
         keep_iterates = bool(keep_iterates)
         run = Run(COLUMNS, maxiter, time_limit, callback, progress, keep_iterates, advice=_ADVICE)
         if isinstance(warm_start, bool | np.bool_):
-            start = self._last if warm_start else None
-        else:
-            start = _as_start(warm_start, self.problem)
+            warm_start = self._last if warm_start else None
+        start = _as_start(warm_start, self.problem)
         result = _follow(run, self.problem, self._suitable_form, tol, start)
         if result.success:
             if "_restated" in result:  # its units may be new
                 self._form = form_behind(result, self.problem) or self._form
-            self._last = Point(
-                np.concatenate((result.x, result.y)), result.s[self.problem.cones.zero :].copy()
-            )
+            self._last = {name: copy.copy(result[name]) for name in result.keys() & _START}
         return result
 
     def _suitable_form(self) -> WorkingForm:
@@ -237,7 +235,7 @@ def _prepare(problem: Problem, system: str) -> WorkingForm:
 
 
 def _follow(
-    run: Run, problem: Problem, prepare: Callable[[], WorkingForm], tol: float, start: Point | None
+    run: Run, problem: Problem, prepare: Callable[[], WorkingForm], tol: float, start: Start | None
 ) -> Result:
     """Prepare within the run, so that an interruption carries a result even then."""
     attempts = None
@@ -277,7 +275,7 @@ def require_problem(problem: Any) -> None:
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}.")
 
 
-def _as_start(warm_start: Any, problem: Problem) -> Point | None:
+def _as_start(warm_start: Any, problem: Problem) -> Start | None:
     if warm_start is None:
         return None
     if not isinstance(warm_start, Mapping) or not {"x", "y"} <= warm_start.keys():
@@ -285,7 +283,7 @@ def _as_start(warm_start: Any, problem: Problem) -> Point | None:
             "warm_start must be an earlier Result, or a mapping with x, y and optionally s, "
             f"not this {type(warm_start).__name__}."
         )
-    return as_point("warm_start", warm_start, problem)
+    return as_point("warm_start", warm_start, problem), warm_start.get("_restated", [None])
 
 
 def as_point(name: str, given: Mapping[str, Any], problem: Problem) -> Point:

@@ -75,9 +75,9 @@ def test_the_jacobian_and_the_bend_agree_with_differences(cones):
 @every_kind
 def test_a_step_ends_near_the_boundary(cones, outside):
     cone, rng = product_of(cones), np.random.default_rng(0)
-    pair, _ = smoothed(cone, rng.standard_normal(cones.size), 0.1)
+    pair, jacobian = smoothed(cone, rng.standard_normal(cones.size), 0.1)
     change = 3 * rng.standard_normal(pair.shape)
-    length = 1 / cone.approach(pair, change, 0.1, 0.05, 1.0)
+    length = 1 / jacobian.approach(change, 0.1, 0.05, 1.0)
     for step, is_inside in ((0.999 * length, True), (1.1 * length, False)):
         y, s = pair + step * change + (0.1 - 0.05 * step) * cone.centre
         assert (max(outside(s, cones), outside(y, cones, dual=True)) == 0) == is_inside

@@ -181,13 +181,19 @@ def test_the_imaginary_part_of_a_real_trace_is_no_constraint():
     C = np.array([[2 + 3e-16j, 1j], [-1j, 2 - 1e-16j]])  # with the eigenvalues 1 and 3
     X = cp.Variable((2, 2), hermitian=True)
     problem = cp.Problem(cp.Maximize(cp.real(cp.trace(X))), [X >> 0, cp.trace(C @ X) == 1])
-    with pytest.warns(RuntimeWarning, match="1 of the equations .* are ignored"):
-        assert problem.solve(solver=SmoothingNewton()) == pytest.approx(1)
+    assert problem.solve(solver=SmoothingNewton()) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("unit", [1e-20, 1, 1e9, 1e9j])
+def test_either_part_of_a_complex_equation_may_be_rounding_in_any_unit(unit):
+    x, rows = cp.Variable(3), unit * np.array([[1 + 2e-16j, 1, 1 - 1e-16j], [1j, 1, 0]])
+    problem = cp.Problem(cp.Minimize(cp.norm(x)), [rows @ x == unit * np.array([6, 1 + 2j])])
+    problem.solve(solver=SmoothingNewton())
+    assert_allclose(x.value, [2, 1, 3], rtol=1e-6)
 
 
 def test_an_equation_in_coulombs_is_a_constraint():
     ions = cp.Variable(2, nonneg=True)
-    neutral = 1.6e-19 * np.array([2, -1]) @ ions == 0
-    problem = cp.Problem(cp.Maximize(ions[0]), [neutral, cp.sum(ions) <= 3])
-    with pytest.warns(RuntimeWarning, match="are enforced"):
-        assert problem.solve(solver=SmoothingNewton()) == pytest.approx(1)
+    limits = [cp.sum(ions) == 3, 1.6e-19 * np.array([2, -1]) @ ions == 0, cp.diag(ions) >> 0]
+    problem = cp.Problem(cp.Maximize(ions[0]), limits)
+    assert problem.solve(solver=SmoothingNewton()) == pytest.approx(1)

@@ -87,9 +87,9 @@ def test_both_directions_agree_with_differences(build):
     derivative(model)
     backward(model)
     size = np.abs(expected).max()
-    assert x.delta == pytest.approx(expected, abs=1e-5 * size)
+    assert x.delta == pytest.approx(expected, abs=3e-6 * size)
     along = sum(np.sum(p.gradient * p.delta) for p in parameters)
-    assert along == pytest.approx(np.sum(x.gradient * expected), abs=3e-5 * size)
+    assert along == pytest.approx(np.sum(x.gradient * expected), abs=3e-6 * size)
 
 
 def test_only_a_variable_that_is_asked_for_and_not_unique_brings_a_warning():

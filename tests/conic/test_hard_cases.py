@@ -96,6 +96,21 @@ def test_a_bound_that_stands_for_infinity_costs_no_iterations(bound):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("kind", ["infeasible", "unbounded"])
+def test_a_bound_that_stands_for_infinity_hides_no_proof(kind, seed):
+    known = problems.random_program(kind, seed)
+    base, zero = known.problem, known.problem.cones.zero
+    A = np.insert(np.pad(base.A, [(0, 0), (0, 1)]), [zero, zero], 0, axis=0)
+    A[zero : zero + 2, -1] = 1, -1  # a new variable, whose size is at most 1e20
+    P = None if base.P is None else np.pad(base.P, (0, 1))
+    b, cones = (
+        np.insert(base.b, zero, [1e20, 1e20]),
+        Cones(zero, base.cones.nonneg + 2, base.cones.soc),
+    )
+    assert conic.solve(Problem(np.append(base.c, 0), A, b, cones, P)).status is known.status
+
+
+@pytest.mark.parametrize("seed", range(4))
 def test_data_of_absurd_sizes_bring_no_exception_and_no_false_proof(seed):
     rng, base = np.random.default_rng(seed), problems.random_program("plain", 2 * seed).problem
     for _ in range(3):

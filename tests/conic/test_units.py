@@ -78,13 +78,78 @@ def test_the_unit_changes_neither_the_answer_nor_the_effort(build, unit):
     assert model.solver_stats.num_iters <= 25
 
 
-def test_a_size_that_only_the_solution_shows():
+def capped_at_zero():
     x = cp.Variable(4)
-    model = cp.Problem(cp.Maximize(WEIGHTS @ cp.sqrt(x)), [cp.sum(x) <= 1, x <= [0, 1, 1, 1]])
-    with np.errstate(invalid="ignore"):  # x[0] may be negative by a rounding
+    return cp.Maximize(WEIGHTS @ cp.sqrt(x)), [cp.sum(x) <= 1, x <= [0, 1, 1, 1]], 7
+
+
+def failure_probability():
+    """Ten million dollars are spent against four risks, each of which falls exponentially."""
+    x = cp.Variable(4)
+    least = 4 * np.exp(-25) * WEIGHTS.prod() ** 0.25
+    return cp.Minimize(WEIGHTS @ cp.exp(-1e-5 * x)), [cp.sum(x) <= 1e7], least
+
+
+def huge_exponentials():
+    x = cp.Variable(2)
+    return cp.Minimize(cp.sum(cp.exp(x))), [cp.sum(x) >= 54], 2 * np.exp(27)
+
+
+def small_matrix_fraction():
+    """No datum is far enough from 1 for the sizes to be estimated, but the optimum is."""
+    X = cp.Variable((4, 4), symmetric=True)
+    limits = [cp.trace(X) <= 1, X >> 0.01 * np.eye(4)]
+    return cp.Minimize(cp.matrix_frac(5e-4 * WEIGHTS, X)), limits, 50 * 5e-4**2 / 0.97
+
+
+@pytest.mark.parametrize(
+    "build", [capped_at_zero, failure_probability, huge_exponentials, small_matrix_fraction]
+)
+def test_a_size_that_only_the_solution_shows(build):
+    objective, constraints, optimum = build()
+    model = cp.Problem(objective, constraints)
+    with np.errstate(invalid="ignore"):  # a root's argument may be negative by a rounding
         model.solve(solver=SmoothingNewton())
-    assert model.solution.opt_val == pytest.approx(7, rel=1e7)
     assert model.status == cp.OPTIMAL
+    assert model.solution.opt_val == pytest.approx(optimum, rel=2e-6, abs=0)
+
+
+def test_an_optimum_of_zero_is_still_a_success():
+    x = cp.Variable(4)
+    model = cp.Problem(cp.Minimize(cp.pnorm(cp.cumsum(x) - WEIGHTS, 3)))
+    assert model.solve(solver=SmoothingNewton()) == pytest.approx(0, abs=1e-7)
+    assert model.status == cp.OPTIMAL
+
+
+@pytest.mark.parametrize(("allowance", "status"), [(1.01, cp.OPTIMAL), (0.99, cp.INFEASIBLE)])
+def test_an_energy_budget_in_joules_for_clock_rates_in_hertz(allowance, status):
+    """The least energy for a deadline takes one rate for all tasks, here 1.2 GHz."""
+    rates, cycles = cp.Variable(4), 1e7 * WEIGHTS
+    energy, least = 1e-27 * cycles @ cp.square(rates), 1e-27 * cycles.sum() * 1.2e9**2
+    limits = [cycles @ cp.inv_pos(rates) <= 0.1, energy <= allowance * least, rates <= 4e9]
+    model = cp.Problem(cp.Minimize(energy), limits)
+    model.solve(solver=SmoothingNewton())
+    assert model.status == status
+    assert model.value == pytest.approx(least if allowance > 1 else np.inf, rel=1e-6)
+    assert model.solver_stats.num_iters <= 40
+
+
+def test_a_dense_fit_whose_columns_have_their_own_units():
+    """The sizes are estimated from a sample of the entries."""
+    rng, units = np.random.default_rng(0), np.logspace(-9, 9, 40)
+    A, b = rng.normal(size=(120, 40)), rng.normal(size=120)
+    rows = np.block([[np.zeros(40), -1], [A * units, np.zeros((120, 1))]])
+    result = conic.solve(Problem(np.eye(41)[40], rows, np.append(0, b), Cones(soc=[121])))
+    assert result.x[:40] * units == pytest.approx(np.linalg.lstsq(A, b)[0], abs=1e-6)
+
+
+@pytest.mark.parametrize("size", [1e-12, 1e12])
+def test_idle_bounds_are_told_from_the_rest_by_their_ratio_alone(size):
+    """The least x + y with x, y ≥ −size, and with limits that are a million times as far."""
+    A, b = np.r_[-np.eye(2), np.eye(2)], size * np.array([1, 1, 1e6, 1e6])
+    result, plain = (conic.solve(Problem([1, 1], A[:m], b[:m], Cones(0, m))) for m in (4, 2))
+    assert result.x / size == pytest.approx([-1, -1], rel=1e-6)
+    assert result.nit <= plain.nit + 2
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9, 1e12])
@@ -128,6 +193,16 @@ def test_multipliers_slacks_and_warm_starts_are_in_the_users_rows(size):
     warm = conic.solve(root(1.01 * size**2, 4 * size**2), warm_start=result)
     assert warm.success
     assert set(warm.history.phase) == {"warm"}
+
+
+@pytest.mark.parametrize("size", [1e-9, 1e9])
+def test_a_sweep_keeps_the_digits_that_the_users_multipliers_lack(size):
+    solver = conic.Solver(root(size**2, 4 * size**2))
+    solver.solve()
+    solver.update(b=root(1.01 * size**2, 4 * size**2).b)
+    result = solver.solve()
+    assert -result.fun == pytest.approx((1.01**0.5 + 2) * size, rel=1e-7, abs=0)
+    assert list(result.history.phase) in (["warm"] * count for count in (1, 2, 3))
 
 
 @pytest.mark.parametrize("size", [1e-9, 1e9])

@@ -89,6 +89,15 @@ def test_closed_loop_control_keeps_its_warm_starts(verify):
         assert set(result.history.phase) == {"warm"}
 
 
+def test_a_start_that_its_first_step_shows_to_be_far_is_dropped():
+    funds, rng, ratios = problems.portfolio(60), np.random.default_rng(0), []
+    start = conic.solve(funds)
+    for _ in range(6):
+        other = conic.Problem(jittered(funds.c, 0.5, rng), funds.A, funds.b, funds.cones)
+        ratios.append(conic.solve(other, warm_start=start).nit / conic.solve(other).nit)
+    assert np.median(ratios) <= 1.25
+
+
 def test_a_sweep_in_long_strides_costs_no_more_than_cold_starts(verify):
     """Most holdings change from one stride to the next, so the first steps are short."""
     funds, rng, warm, cold = problems.portfolio(60), np.random.default_rng(0), 0, 0

@@ -24,6 +24,10 @@ class Jacobian(NamedTuple):
 
     A step that aims at a new value t of μ² has Δs + WΔy = t·inverse − Wy − bend(Δy, Δs). The
     derivative of the smoothed projection is (I + W)⁻¹.
+
+    ``approach(change, margin, shrinking, floor)`` is 1/α for the α at which pair + α·change leaves
+    the cones by margin − α·shrinking. That distance is measured along their centre. A result below
+    `floor` need not be accurate.
     """
 
     mu: float
@@ -31,6 +35,7 @@ class Jacobian(NamedTuple):
     Wy: Array  # s, unless W was capped
     inverse: Array  # 1/y in a Jordan algebra, and in general Wy/μ²
     bend: Callable[[Array, Array], Array]  # the second-order term, Δy∘Δs/y in a Jordan algebra
+    approach: Callable[[Array, float, float, float], float]
 
 
 class Cone(Blocks):
@@ -77,19 +82,6 @@ class Cone(Blocks):
 
         The new y and s are the smoothed projections of y − s on K*, and of s − y on K.
         """
-
-    @abstractmethod
-    def approach(
-        self, pair: Array, change: Array, margin: float, shrinking: float, floor: float
-    ) -> float:
-        """Return 1/α for the α at which pair + α·change leaves the cones by margin − α·shrinking.
-
-        That distance is measured along `centre`. A result below `floor` need not be accurate.
-        """
-
-    @abstractmethod
-    def diagonal(self, weights: Array) -> Operator:
-        """Return the W that multiplies by `weights`, which are constant within each cone."""
 
     @abstractmethod
     def level(self, sizes: Array) -> Array:

@@ -12,6 +12,7 @@ of a^γ·b^(1−γ). Arrays here have a cone in each column.
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -130,10 +131,10 @@ class Nonsymmetric(DenseBlocks):
             return W @ (mu * mu * third.T.ravel() + ds / LARGEST_W) - ds
 
         Wy = pair[1] - W @ pair[1] / LARGEST_W  # W @ y itself would magnify the rounding of y
-        return Jacobian(mu, W, Wy, Wy / (mu * mu), bend)
+        return Jacobian(mu, W, Wy, Wy / (mu * mu), bend, partial(self._approach, pair))
 
     @np.errstate(all="ignore")
-    def approach(
+    def _approach(
         self, pair: Array, change: Array, margin: float, shrinking: float, floor: float
     ) -> float:
         # The point rate·start + move enters the cones as the rate grows. Cones that hold it at a
@@ -158,9 +159,6 @@ class Nonsymmetric(DenseBlocks):
         y, sides = y.reshape(-1, 3).T, _IDENTITY[self._positive].sum(axis=0)
         unsure = self._from_dual(y - sides * floors[::3])[self._positive].min(axis=0) < 0
         y[:, unsure] = sides * np.maximum(y[:, unsure], 0)
-
-    def diagonal(self, weights: Array) -> Factored:
-        return Factored(np.sqrt(weights[::3]) * _IDENTITY)
 
     @np.errstate(all="ignore")
     def _moreau(self, v: Array) -> tuple[Array, Array]:

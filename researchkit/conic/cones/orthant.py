@@ -40,8 +40,6 @@ class Orthant(Cone):
     def project(self, v: Array) -> Array:
         return np.maximum(v, 0.0)
 
-    project_dual = project
-
     def smooth(self, pair: Array, mu: float) -> Jacobian:
         y, s = pair[0], pair[1]
         products = np.maximum(y * s, LEAST_PRODUCT * mu * mu)
@@ -49,15 +47,12 @@ class Orthant(Cone):
         inverse = np.reciprocal(y)
         s[:] = slack = products * inverse
         mu = math.sqrt(y.dot(s) / y.size) if y.size else mu
-        return Jacobian(mu, Diagonal(s * inverse), slack, inverse, lambda dy, ds: dy * ds * inverse)
 
-    def approach(
-        self, pair: Array, change: Array, margin: float, shrinking: float, floor: float
-    ) -> float:
-        return greatest((shrinking - change) / (pair + margin))
+        def approach(change: Array, margin: float, shrinking: float, floor: float) -> float:
+            return greatest((shrinking - change) / (pair + margin))
 
-    def diagonal(self, weights: Array) -> Diagonal:
-        return Diagonal(weights)
+        W = Diagonal(s * inverse)
+        return Jacobian(mu, W, slack, inverse, lambda dy, ds: dy * ds * inverse, approach)
 
     def level(self, sizes: Array) -> Array:
         return sizes

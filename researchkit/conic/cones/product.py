@@ -17,6 +17,7 @@ from researchkit.conic.cones.second_order import SecondOrder
 from researchkit.conic.cones.semidefinite import Semidefinite
 from researchkit.conic.kkt.blocks import Gram, Operator
 from researchkit.conic.problem import Cones
+from researchkit.conic.triangle import triangle
 from researchkit.core.checks import Array
 
 
@@ -24,24 +25,21 @@ def product_of(cones: Cones) -> Cone:
     """Return the cone of the rows after the equations."""
     parts: list[tuple[Cone, Any]] = []
 
-    def append(kind: Cone, start: int) -> None:
-        parts.append((kind, slice(start, start + kind.size)))
+    def append(kind: Cone, rows: Any = None) -> None:
+        start = sum(earlier.size for earlier, _ in parts)
+        parts.append((kind, slice(start, start + kind.size) if rows is None else rows))
 
     if cones.nonneg:
-        append(Orthant(cones.nonneg), 0)
+        append(Orthant(cones.nonneg))
     if cones.soc:
-        append(SecondOrder(cones), cones.nonneg)
-    if cones.psd:  # matrices of one order are one kind, wherever they stand
-        orders = np.array(cones.psd)
-        widths = orders * (orders + 1) // 2
-        heads = cones.nonneg + sum(cones.soc) + widths.cumsum() - widths
-        for k in sorted(set(cones.psd)):
-            kind = Semidefinite(cones.psd.count(k), k)
-            parts.append((kind, (heads[orders == k, None] + np.arange(k * (k + 1) // 2)).ravel()))
+        append(SecondOrder(cones))
+    for k in sorted(set(cones.psd)):  # matrices of one order are one kind, wherever they stand
+        rows = np.flatnonzero(np.repeat(np.equal(cones.psd, k), triangle(np.array(cones.psd))))
+        append(Semidefinite(cones.psd.count(k), k), cones.nonneg + sum(cones.soc) + rows)
     if cones.exp:
-        append(Exponential(cones.exp), sum(kind.size for kind, _ in parts))
+        append(Exponential(cones.exp))
     if cones.power:
-        append(Power(np.array(cones.power)), sum(kind.size for kind, _ in parts))
+        append(Power(np.array(cones.power)))
     return Product(parts) if len(parts) > 1 else parts[0][0] if parts else Orthant(0)
 
 
@@ -86,23 +84,19 @@ class Product(Cone):
             squares += kind.rank * part.mu * part.mu
             if not self._in_order:
                 pair[:, rows] = own
+
+        def approach(change: Array, *limits: float) -> float:
+            rates = [part.approach(change[:, rows], *limits) for part, rows in parts]
+            return max(rates) if math.isfinite(sum(rates)) else math.nan
+
         return Jacobian(
             math.sqrt(squares / self.rank),
             BlockDiagonal([(part.W, rows) for part, rows in parts]),
             self._joined([part.Wy for part, _ in parts]),
             self._joined([part.inverse for part, _ in parts]),
             lambda dy, ds: self._joined([part.bend(dy[rows], ds[rows]) for part, rows in parts]),
+            approach,
         )
-
-    def approach(
-        self, pair: Array, change: Array, margin: float, shrinking: float, floor: float
-    ) -> float:
-        limits = margin, shrinking, floor
-        rates = [kind.approach(pair[:, at], change[:, at], *limits) for kind, at in self._parts]
-        return max(rates) if math.isfinite(sum(rates)) else math.nan
-
-    def diagonal(self, weights: Array) -> BlockDiagonal:
-        return BlockDiagonal([(kind.diagonal(weights[rows]), rows) for kind, rows in self._parts])
 
     def level(self, sizes: Array) -> Array:
         return self._joined([kind.level(sizes[rows]) for kind, rows in self._parts])

@@ -4,6 +4,7 @@ A block of W is a multiple of the identity and two terms of rank one: aI + up·u
 """
 
 import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -49,8 +50,6 @@ class SecondOrder(Cone):
         spectrum = self._algebra.decompose(v)
         return spectrum.compose(np.maximum(spectrum.values, 0.0))
 
-    project_dual = project
-
     def smooth(self, pair: Array, mu: float) -> Jacobian:
         algebra, square = self._algebra, mu * mu
         spectrum = algebra.decompose(pair[0] - pair[1])
@@ -62,10 +61,14 @@ class SecondOrder(Cone):
         slack = np.minimum(slack, LARGEST_W * dual)
         W, Wy = spectrum.operator(slack / dual, across), spectrum.compose(slack)
         by_y = spectrum.operator(slack / square, 2 * across / slack_sum)
-        return Jacobian(mu, W, Wy, Wy / square, lambda dy, ds: by_y @ algebra.product(dy, ds))
 
-    def approach(
-        self, pair: Array, change: Array, margin: float, shrinking: float, floor: float
+        def bend(dy: Array, ds: Array) -> Array:
+            return by_y @ algebra.product(dy, ds)
+
+        return Jacobian(mu, W, Wy, Wy / square, bend, partial(self._approach, pair))
+
+    def _approach(
+        self, pair: Array, change: Array, margin: float, shrinking: float, _: float
     ) -> float:
         # A cone's boundary is where the determinant, a quadratic aα² + 2bα + c, vanishes.
         heads, tail, move = self._algebra.heads, pair.copy(), change.copy()
@@ -75,12 +78,6 @@ class SecondOrder(Cone):
         b = head * rise - np.add.reduceat(tail * move, heads, 1)
         c = np.maximum(head * head - np.add.reduceat(tail * tail, heads, 1), margin * head)
         return greatest((np.sqrt(np.maximum(b * b - a * c, 0.0)) - b) / c)
-
-    def diagonal(self, weights: Array) -> Operator:
-        W = self._algebra.identity()
-        W.across = weights[self._algebra.heads]
-        W.along = np.concatenate((W.across, W.across))
-        return W
 
     def level(self, sizes: Array) -> Array:
         self._algebra.level(sizes := sizes.copy())

@@ -7,7 +7,6 @@ which has about k⁴/4 entries, is formed only for a sparse system or for small 
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from researchkit.conic.cones.interface import LARGEST_W, Jacobian, hyperbola
 from researchkit.conic.kkt.blocks import SMALLER_CONES, Gram
 from researchkit.conic.kkt.matrices import dense_or_sparse
 from researchkit.conic.problem import Problem
+from researchkit.conic.triangle import layout, triangle
 from researchkit.core.checks import Array, require_memory
 
 LARGEST_BATCHED = 8
@@ -32,7 +32,7 @@ def require_room(problem: Problem) -> None:
     cones, (m, n) = problem.cones, problem.A.shape
     if (k := max(cones.psd, default=0)) > LARGEST_BATCHED:
         head = replace(cones, psd=cones.psd[: cones.psd.index(k)], exp=0, power=()).size
-        width = k * (k + 1) // 2
+        width = triangle(k)
         unknowns = np.unique(sparse.csr_array(problem.A)[head : head + width].indices).size
         if problem.P is None and m <= cones.zero + n:  # the dual has an unknown for each equation
             unknowns = min(unknowns, cones.zero)
@@ -42,24 +42,15 @@ def require_room(problem: Problem) -> None:
         require_memory(what, needed, SMALLER_CONES)
 
 
-@lru_cache(maxsize=32)
-def _layout(k: int) -> tuple[Any, Any, Array, Any]:
-    """Return each row's place (i, j) in the matrix and its factor, and each place's row."""
-    i, j = np.triu_indices(k)
-    rows = np.empty((k, k), np.intp)
-    rows[i, j] = rows[j, i] = np.arange(i.size)
-    return i, j, np.where(i == j, 1, math.sqrt(2)), rows
-
-
 def _matrices(v: Array, k: int) -> Array:
     """Return the stack of symmetric matrices that the rows v stand for."""
-    _, _, factors, rows = _layout(k)
+    _, _, factors, rows = layout(k)
     return (v.reshape(-1, factors.size) / factors).take(rows, axis=1)
 
 
 def _rows(matrices: Array) -> Array:
     """Return the rows of a stack of symmetric matrices, as one vector."""
-    i, j, factors, _ = _layout(matrices.shape[-1])
+    i, j, factors, _ = layout(matrices.shape[-1])
     return (matrices[:, i, j] * factors).ravel()
 
 
@@ -95,7 +86,7 @@ class Congruence:
 
     def roots(self) -> Array:
         """Return the matrices of X → √values ∘ Q'XQ, from rows to rows."""
-        i, j, factors, _ = _layout(self.frames.shape[1])
+        i, j, factors, _ = layout(self.frames.shape[1])
         first, second = self.frames.swapaxes(1, 2)[:, i], self.frames.swapaxes(1, 2)[:, j]
         products = first.take(i, 2) * second.take(j, 2) + first.take(j, 2) * second.take(i, 2)
         return (np.sqrt(self.values[:, i, j]) * factors)[:, :, None] * products * (factors / 2)
@@ -105,14 +96,13 @@ class Semidefinite(DenseBlocks):
     """`count` cones of matrices of order k."""
 
     def __init__(self, count: int, k: int) -> None:
-        super().__init__(count, k * (k + 1) // 2)
+        super().__init__(count, triangle(k))
         self._k, self.degree, self.rank = k, count * k, count * k
-        self._identity = np.tile(np.eye(k), (count, 1, 1))
-        self.centre = _rows(self._identity)
+        self.centre = np.tile(_rows(np.eye(k)[None]), count)
 
     def freedoms(self) -> Any:
         # DXD is semidefinite with X, for any diagonal D.
-        (i, j, *_), units = _layout(self._k), sparse.eye_array(self._k, format="csr")
+        (i, j, *_), units = layout(self._k), sparse.eye_array(self._k, format="csr")
         return sparse.kron(sparse.eye_array(self._count), units[i] + units[j], "csr")
 
     def project(self, v: Array) -> Array:
@@ -132,20 +122,13 @@ class Semidefinite(DenseBlocks):
             product = W.to_frame(dy) @ W.to_frame(ds)
             return W.from_frame(by_y * (product + product.swapaxes(1, 2)))
 
-        return Jacobian(mu, W, Wy, Wy / square, bend)
+        def approach(change: Array, margin: float, shrinking: float, floor: float) -> float:
+            # The congruence R takes the pair to I. The rate is then an eigenvalue of the change.
+            R = np.concatenate([Q / np.sqrt(part + margin)[:, None] for part in (dual, slack)])
+            fall = R.swapaxes(1, 2) @ _matrices(shrinking * self.centre - change, self._k) @ R
+            return float(np.linalg.eigvalsh(fall).max()) if np.isfinite(fall).all() else math.nan
 
-    def approach(
-        self, pair: Array, change: Array, margin: float, shrinking: float, floor: float
-    ) -> float:
-        # After the congruence that takes the point to I, the rate is an eigenvalue of the change.
-        values, Q = _eigh(_matrices(pair, self._k))
-        Q = Q / np.sqrt(np.maximum(values, 0) + margin)[:, None]
-        fall = Q.swapaxes(1, 2) @ _matrices(shrinking * self.centre - change, self._k) @ Q
-        return float(np.linalg.eigvalsh(fall).max()) if np.isfinite(fall).all() else math.nan
-
-    def diagonal(self, weights: Array) -> Congruence:
-        values = weights[:: self._width].repeat(self._k**2).reshape(self._identity.shape)
-        return Congruence(self._identity, values)
+        return Jacobian(mu, W, Wy, Wy / square, bend, approach)
 
     def gram(self, A: Any) -> Gram:
         if self._k <= LARGEST_BATCHED:
@@ -171,7 +154,7 @@ class _Columns:
     def __init__(self, A: Any, k: int) -> None:
         # `stacked` holds the rows that are not empty, of one Aⱼ after another. Row p of Aⱼ has the
         # number jk + p in `kept`.
-        _, _, factors, rows = _layout(k)
+        _, _, factors, rows = layout(k)
         whole = (sparse.diags_array(1 / factors) @ sparse.csr_array(A))[rows.ravel()].tocoo()
         kept, place = np.unique(whole.col.astype(np.intp) * k + whole.row // k, return_inverse=True)
         stacked = sparse.csr_array((whole.data, (place, whole.row % k)), shape=(kept.size, k))
@@ -184,7 +167,7 @@ class _Columns:
                 self._chunks.append((chunk, kept[at] % k, dense_or_sparse(stacked[at.ravel()])))
 
     def add_gram(self, H: Array, Q: Array, values: Array) -> None:
-        i, j, factors, _ = _layout(k := len(Q))
+        i, j, factors, _ = layout(k := len(Q))
         weights, B = np.sqrt(values[i, j]) * factors, np.empty((self._place[0].size, i.size))
         for chunk, rows, stacked in self._chunks:
             rotated = Q[rows].swapaxes(1, 2) @ (stacked @ Q).reshape(chunk.size, -1, k)

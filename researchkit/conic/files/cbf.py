@@ -8,9 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from researchkit.conic.files import model
-from researchkit.conic.files.model import Block, triangle, unsupported
+from researchkit.conic.files.model import Block, unsupported
 from researchkit.conic.files.text import COUNT, REAL, Lines, fields
 from researchkit.conic.problem import Problem
+from researchkit.conic.triangle import order_of, place, triangle
 
 _SMALLEST = {"F": 0, "L=": 0, "L+": 0, "L-": 0, "Q": 1, "QR": 2, "SVECPSD": 1, "EXP": 3, "EXP*": 3}
 _NOUNS = {
@@ -136,7 +137,7 @@ class _Parser(Lines):
             self.fail(f"{name[:40]!r} is not one of the cones {', '.join(_SMALLEST)}, POW, POW*.")
         if size < _SMALLEST[name]:
             self.fail(f"a {name} cone needs a dimension of at least {_SMALLEST[name]}.")
-        if size != {"EXP": 3, "EXP*": 3, "SVECPSD": triangle(model.order_of(size))}.get(name, size):
+        if size != {"EXP": 3, "EXP*": 3, "SVECPSD": triangle(order_of(size))}.get(name, size):
             self.fail(f"the cone {name} cannot have dimension {size}.")
         return Block(name, size)
 
@@ -154,14 +155,12 @@ class _Parser(Lines):
                 pattern, f"entry {number} of {count} in {keyword} as '{form}'"
             )
             indices = list(map(int, given))
-            place = tuple(
-                self._place(axis, indices[k], indices[-2:]) for k, axis in enumerate(axes)
-            )
-            if (place := (*place, 0)[:2]) in entries:
+            at = [self._place(axis, indices[k], indices[-2:]) for k, axis in enumerate(axes)]
+            if (position := (*at, 0)[:2]) in entries:
                 self.fail(f"{keyword} gives position {' '.join(given)} a second time.")
             # In an inner product with a matrix variable, an entry off the diagonal counts twice.
             twice = "PSDVAR" in axes and indices[-1] != indices[-2]
-            entries[place] = self.finite(value) * (2 if twice else 1)
+            entries[position] = self.finite(value) * (2 if twice else 1)
         return entries
 
     def _place(self, axis: str, index: int, entry: list[int]) -> int:
@@ -171,9 +170,9 @@ class _Parser(Lines):
             self.fail(f"there is no {_NOUNS[axis]} {index}: {axis} has {count}, numbered from 0.")
         if "PSD" not in axis:
             return index
-        if max(entry) >= (order := model.order_of(self._sections[axis][index].size)):
+        if max(entry) >= (order := order_of(self._sections[axis][index].size)):
             self.fail(f"{_NOUNS[axis]} {index} has only {order} rows, numbered from 0.")
-        return self._starts[axis][index] + model.place(order, *entry)
+        return self._starts[axis][index] + place(order, *entry)
 
     def _table(self, keyword: str) -> Any:
         rows, *columns = (self._sizes[axis] for axis in _AXES[keyword])

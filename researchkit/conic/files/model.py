@@ -1,12 +1,12 @@
 """What all the file formats describe: variables in cones, and affine expressions in cones."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from researchkit.conic.problem import Cones, Problem
+from researchkit.conic.triangle import layout, order_of
 from researchkit.core.checks import Array
 
 BYTES_A_ROW = 64
@@ -56,22 +56,6 @@ def unsupported(part: str, marker: str) -> str:
     return f"{part} ({marker}) are not supported."
 
 
-def triangle(order: int) -> int:
-    """Return the number of entries in a matrix's lower triangle."""
-    return order * (order + 1) // 2
-
-
-def order_of(size: int) -> int:
-    """Return the order of the largest matrix whose lower triangle has at most `size` entries."""
-    return (math.isqrt(8 * size + 1) - 1) // 2
-
-
-def place(order: int, i: Any, j: Any) -> Any:
-    """Return where entry (i, j) of a symmetric matrix is, in its lower triangle by columns."""
-    below = abs(i - j)
-    return triangle(order) - triangle(order - (i + j - below) // 2) + below
-
-
 def as_sparse(entries: dict[tuple[int, ...], float], shape: tuple[int, ...]) -> Any:
     """Return the matrix that has these values at these rows and columns."""
     rows, columns = np.array(list(entries), dtype=np.intp).reshape(-1, 2).T
@@ -94,9 +78,7 @@ def assemble(
     dual = names == "POW*"
     factors[starts[dual]], factors[starts[dual] + 1] = 1 / powers[dual], 1 / (1 - powers[dual])
     for start, size in zip(starts[names == "PSD"], sizes[names == "PSD"], strict=True):
-        factors[start : start + size] = np.sqrt(2)
-        diagonal = np.arange(order := order_of(size))
-        factors[start + place(order, diagonal, diagonal)] = 1
+        factors[start : start + size] = layout(order_of(size))[2]
     mixing = sparse.csr_array((kind.size, kind.size))
     for name, matrix in _MAPS.items():
         first, (i, j) = starts[names == name, None], matrix.nonzero()

@@ -8,9 +8,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from researchkit.conic.files.model import Block, as_sparse, assemble, place, size_fault, triangle
+from researchkit.conic.files.model import Block, as_sparse, assemble, size_fault
 from researchkit.conic.files.text import COUNT, REAL, Lines, fields
 from researchkit.conic.problem import Problem
+from researchkit.conic.triangle import place, triangle
 
 _PUNCTUATION = str.maketrans(",(){}", "     ")
 _ENTRY = fields(COUNT, COUNT, COUNT, COUNT, REAL)

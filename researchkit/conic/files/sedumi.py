@@ -9,8 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from researchkit.conic.files import matfile
-from researchkit.conic.files.model import Block, assemble, place, size_fault, triangle, unsupported
+from researchkit.conic.files.model import Block, assemble, size_fault, unsupported
 from researchkit.conic.problem import Problem
+from researchkit.conic.triangle import layout, triangle
 from researchkit.core.checks import Array, as_matrix, as_vector
 
 # In the order of their variables.
@@ -53,7 +54,7 @@ def _variables(K: dict[str, list[Any]]) -> tuple[list[Block], Any]:
     for field, name in _CONES.items():
         for value in K.get(field, ()):
             size = triangle(value) if field == "s" else _entries(field, value)
-            within = place(value, *np.indices((value, value))) if field == "s" else np.arange(size)
+            within = layout(value)[3] if field == "s" else np.arange(size)
             places.append(start + within.ravel())
             start += size
             if field == "p":

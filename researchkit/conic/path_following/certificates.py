@@ -11,6 +11,7 @@ rounding must be harmless wherever a solution could still lie, which the run nar
 finds points that nearly meet the constraints. A ray x is judged likewise, against multipliers.
 """
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -124,30 +125,24 @@ class Certificates:
                 return 0.0
         return float(w.dot(excess) / length / (norm(x / self._columns) + self._violation))
 
-    def violation_problem(self) -> Problem:
-        """Return min t subject to Ax + s = b + td and t ≥ 0, which always has a solution.
-
-        d makes x = 0, t = 1 an interior point. The bound on t is the row after the equations. If
-        the least t is positive, the multipliers of the other rows prove infeasibility.
-        """
-        problem, zero = self._problem, self._zero
-        relief = self._outside(-problem.b)
-        relief[zero:] += self._cones.centre * (self._violation or 1.0) / self._rows[zero:]
-        cost = np.append(np.zeros(self._n), 1)
-        A = sparse.hstack([sparse.csr_array(problem.A), sparse.csr_array(-relief[:, None])], "csr")
-        A = sparse.vstack([A[:zero], sparse.csr_array(-cost[None]), A[zero:]])
-        cones = replace(problem.cones, nonneg=problem.cones.nonneg + 1)
-        return Problem(cost, A, np.insert(problem.b, zero, 0), cones)
+    def feasibility_problem(self) -> Problem:
+        """Return the constraints without an objective, whose path leads to a point or a proof."""
+        problem = copy.copy(self._problem)
+        problem.c, problem.P = np.zeros(self._n), None
+        return problem
 
     def ray_problem(self) -> Problem:
         """Return min c'x subject to Px = 0 and Ax + s = 0, which is unbounded if there is a ray."""
-        problem, curved = self._problem, np.flatnonzero(self._flatness)
-        P = sparse.csr_array((self._n, self._n) if problem.P is None else problem.P)
-        flat = (sparse.diags_array(self._flatness) @ P)[curved]
-        A = sparse.csr_array(problem.A)
-        A = sparse.vstack([A[: self._zero], flat, A[self._zero :]])
-        cones = replace(problem.cones, zero=self._zero + curved.size)
-        return Problem(problem.c, A, np.zeros(cones.size), cones)
+        problem, zero, curved = copy.copy(self._problem), self._zero, np.flatnonzero(self._flatness)
+        if problem.P is not None:
+            A, flat = (
+                sparse.csr_array(problem.A),
+                sparse.csr_array(problem.P * self._flatness[:, None]),
+            )
+            problem.A = sparse.vstack([A[:zero], flat[curved], A[zero:]], "csc")
+        problem.cones = replace(problem.cones, zero=zero + curved.size)
+        problem.b, problem.P = np.zeros(problem.cones.size), None
+        return problem
 
     def _combined(self, y: Array) -> Array:
         """Return the equilibrated A'y."""

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from researchkit.conic.path_following.starts import wide_gaps
 from researchkit.conic.presolve.working_form import WorkingForm
 from researchkit.conic.problem import Problem
 from researchkit.core.checks import Array
 from researchkit.core.linalg import greatest, largest
 
+FIGURES = ("fun", "primal_residual", "dual_residual", "gap")
 TERMS = 1e-5
 """The share of its terms' sizes that counts in the size of a sum. At the default tol this allows
 450 roundings of them. With less, sums of large terms could not pass; more would excuse errors."""
@@ -36,12 +38,7 @@ class Candidate(NamedTuple):
 
     def figures(self) -> dict[str, float]:
         """Return what a result and a row of the history show."""
-        return {
-            "fun": self.fun,
-            "primal_residual": self.primal_residual,
-            "dual_residual": self.dual_residual,
-            "gap": self.gap,
-        }
+        return {name: getattr(self, name) for name in FIGURES}
 
 
 class OptimalityTest:
@@ -54,21 +51,23 @@ class OptimalityTest:
 
     Attributes
     ----------
-    least, most : float
-        The size that the equilibrated b suggests for x, without the inequalities and with them.
+    unit : float
+        The objective's: the size that the data suggest, but at most the given one. The gap of a
+        smaller objective is measured against it.
     """
 
-    def __init__(self, problem: Problem, form: WorkingForm, tol: float) -> None:
-        self.problem, self.tol, self._form = problem, tol, form
+    def __init__(self, problem: Problem, form: WorkingForm, tol: float, unit: float = 1.0) -> None:
+        self.problem, self.tol, self._form, self._most_unit = problem, tol, form, unit
         self._n = n = problem.c.size
         self._free = n + problem.cones.zero
         self._data = np.concatenate((problem.c, -problem.b))
-        # What equations and curved cones ask of x is certain, whereas an inequality may be idle.
+        # What equations and curved cones ask of x is certain, whereas an inequality may be idle. So
+        # x has a size between `_least` and `_most`. With nothing certain, the lowest bounds count.
         scaled, linear = np.abs(self._data) * form.scales, self._free + form.cones.linear
-        self._costs, self.most = scaled[:n], greatest(scaled[n:])
+        self._costs, self._most = scaled[:n], greatest(scaled[n:])
         self._certain = np.concatenate((scaled[n : self._free], scaled[linear:]))
-        self.least = greatest(self._certain) or self.most
-        self._set_units(self.most)
+        self._least = greatest(self._certain) or min(wide_gaps(scaled[n:])[0][0], self._most)
+        self._set_units(self._most)
 
     def _set_units(self, primal: float) -> None:
         """Take the sizes of the rows and columns from a size of the equilibrated x."""
@@ -88,14 +87,14 @@ class OptimalityTest:
         # While ‖z‖² is below this, the terms would add under 1% to any size, and are left out.
         share = 100 * TERMS * greatest(form.row_sums / self._sizes)
         self._small_z = 1 / share / share if share else math.inf
-        self._least_objective = min(primal * dual, 1.0) or math.ulp(0)  # which underflow leaves
+        self.unit = min(primal * dual, self._most_unit) or math.ulp(0)  # which underflow leaves
 
     def measure(self, z: Array) -> Candidate:
         """Move y into its cones, in place, and measure the residuals with the best s."""
         form, problem, n, free = self._form, self.problem, self._n, self._free
         x, y, cones = z[:n], z[n:], form.cones
-        if self.most > IDLE * self.least:
-            self._set_units(min(max(largest(x / form.scales[:n]), self.least), self.most))
+        if self._most > IDLE * self._least:
+            self._set_units(min(max(largest(x / form.scales[:n]), self._least), self._most))
         z[free:] = cones.project_dual(z[free:])
         residual = form.matrix.times(z) + self._data
         residual[free:] = cones.project_dual(residual[free:])  # by Moreau's decomposition
@@ -113,7 +112,7 @@ class OptimalityTest:
         linear = float(problem.c.dot(x))
         value = linear + curved / 2
         fun = value + problem.offset
-        size = self._least_objective + min(abs(value), abs(fun) + LEAST_OF_VALUE * abs(value))
+        size = self.unit + min(abs(value), abs(fun) + LEAST_OF_VALUE * abs(value))
         # The duality gap is y's + x'dual − y'primal, and its terms could hide one another.
         gaps = linear + curved + problem.b.dot(y), x.dot(residual[:n]), y.dot(residual[n:])
         gap = float(max(map(abs, gaps))) / size

@@ -1,22 +1,22 @@
 """The course of one solve: a warm run, a cold run, and two searches if those bring no verdict."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from researchkit.conic.path_following.certificates import Certificates, Proof
-from researchkit.conic.path_following.optimality import Candidate, OptimalityTest
-from researchkit.conic.path_following.predictor_corrector import NEARLY_FULL, Path
-from researchkit.conic.path_following.starts import LOOSE_BOUND, LOOSE_RATIO
+from researchkit.conic.path_following.optimality import FIGURES, Candidate, OptimalityTest
+from researchkit.conic.path_following.predictor_corrector import NEARLY_FULL, SHORT, Path
+from researchkit.conic.path_following.starts import gaps_in_b
+from researchkit.conic.presolve.restatement import Restatement
 from researchkit.conic.presolve.working_form import Point, WorkingForm
 from researchkit.conic.problem import Problem
 from researchkit.core.checks import Array
 from researchkit.core.result import Status
 from researchkit.core.run import CHECK_LIMITS, Ending, Row, Stage
 
-COLUMNS = ("phase", "fun", "primal_residual", "dual_residual", "gap", "mu", "step")
+COLUMNS = ("phase", *FIGURES, "mu", "step")
 PATIENCE, WARM_PATIENCE = 20, 10
 """Iterations without headway before a run ends. More would only delay the verdict `STALLED`, or
 the cold run that follows a warm one. With fewer, runs are dropped that were about to end."""
@@ -26,6 +26,9 @@ residuals are stuck at their rounding error would go on until μ underflows."""
 NEAR = 0.1
 """With errors below this after a nearly full step, τ is not needed. A warm run needs it only
 after a shorter step."""
+ASTRAY = 0.5
+"""A step that is cut short moves the point by about μ. If a warm run's first step shows that the
+whole way is this share of the point's size, a cold start is faster."""
 FAR = 1e6
 """After this growth, the iterate itself is tested as a certificate. That of a quadratic program
 nears one slowly, so the auxiliary problems are tried then too. A linear program seldom needs them,
@@ -90,11 +93,11 @@ class _Nearest:
 class Phases:
     """The method of `solve` in the form that `Run` follows. It remembers the best point."""
 
-    def __init__(self, problem: Problem, form: WorkingForm, tol: float) -> None:
+    def __init__(self, problem: Problem, form: WorkingForm, tol: float, unit: float = 1.0) -> None:
         self._problem, self.form, self._tol = problem, form, tol
-        self._test = OptimalityTest(problem, form, tol)
+        self.test = OptimalityTest(problem, form, tol, unit)
         self._certificates = Certificates(problem, form)
-        self._best: Candidate | None = None
+        self.best: Candidate | None = None
         self._primal, self._dual = _Nearest(form.scales.size), _Nearest(form.scales.size)
         self._searched = False
         self._infeasibility: Proof = {}
@@ -104,8 +107,6 @@ class Phases:
         """Run the phases that are needed, in turn."""
         if start:
             yield from self._warm(start)
-        if not self._verdict and LOOSE_RATIO * self._test.least < self._test.most < LOOSE_BOUND:
-            yield from self._cold(small=True)
         if not self._verdict:
             yield from self._cold()
         yield from self._search()
@@ -114,13 +115,13 @@ class Phases:
 
     def report(self) -> dict[str, Any]:
         """Return the best point. A certificate or a passed test stands, whatever ended the run."""
-        assert self._best is not None
-        fields = self._test.fields(self._best) | {"system": self.form.system.factors.name}
+        assert self.best is not None
+        fields = self.test.fields(self.best) | {"system": self.form.system.factors.name}
         return fields | self._verdict
 
     @property
     def _verdict(self) -> Proof:
-        if self._best is not None and self._best.error <= self._tol:
+        if self.best is not None and self.best.error <= self._tol:
             return {"status": SOLVED[0], "message": SOLVED[1]}
         return self._infeasibility or (self._ray if self._feasible else {})
 
@@ -139,28 +140,33 @@ class Phases:
         if path.mu + latest.error < math.inf:
             yield from self._follow(path, latest)
 
-    def _cold(self, small: bool = False) -> Stage[None]:
+    def _cold(self) -> Stage[None]:
         """Follow the path from a cold start.
 
-        Where the bounds dwarf the rest of b, as for a plant near rest, the solution may have the
-        size of either. A `small` start tries the lesser, and is dropped if the point grows.
+        Where bounds dwarf the rest of b, the first start has the smaller size. If x then
+        grows half the way to the bounds, in digits, they are not idle, and the next has theirs.
         """
-        path = Path(self.form, self._problem, small=small)
-        yield from self._follow(path, self._measure(path.z, path), small)
+        for size, loose in gaps_in_b(self.form, self._problem):
+            path, halfway = Path(self.form, self._problem, None, loose), math.sqrt(size * loose)
+            yield from self._follow(path, self._measure(path.z, path), halfway)
+            if self._verdict or not path.exceeds(halfway):
+                return
 
-    def _follow(self, path: Path, latest: Candidate, small: bool = False) -> Stage[None]:
+    def _follow(self, path: Path, latest: Candidate, largest_x: float = math.inf) -> Stage[None]:
         """Take steps while they make headway."""
         phase, patience = ("warm", WARM_PATIENCE) if path.warm else ("cold", PATIENCE)
-        headway, near_below = _Headway(path, latest), NEAR
+        headway, near_below, start = _Headway(path, latest), NEAR, latest
         while headway.idle < patience and not (self._verdict or self._ray):
             hold = (headway.idle + 1) % MOST_HELD > 0 and self._holds(path, latest)
             near = (path.warm or latest.error < near_below) and path.step_length > NEARLY_FULL
-            latest = yield from self._step(phase, path, hold, homogeneous=not near)
+            is_first, latest = latest is start, (yield from self._step(phase, path, hold, not near))
+            if is_first and path.warm and path.step_length < min(SHORT, path.mu / ASTRAY):
+                return
             if not headway.note(latest) and near:
                 # A step with τ = 1 has not helped. That happens where the problem has no interior
                 # point, and so no central path. The homogeneous equations always have one.
                 near_below = 0.0
-            if small and path.growth > LOOSE_RATIO / 10:
+            if path.exceeds(largest_x):
                 return
             if path.growth > (FAR * FAR if self._problem.P is None else FAR):
                 yield from self._search()
@@ -179,25 +185,24 @@ class Phases:
             return
         self._searched = True
         if not (self._verdict or self._feasible):
-            yield from self._auxiliary("feasibility", self._certificates.violation_problem)
+            yield from self._auxiliary("feasibility", self._certificates.feasibility_problem())
         if not (self._verdict or self._bounded) and self._feasible:
-            yield from self._auxiliary("boundedness", self._certificates.ray_problem)
+            yield from self._auxiliary("boundedness", self._certificates.ray_problem())
 
-    def _auxiliary(self, phase: str, build: Callable[[], Problem]) -> Stage[None]:
-        """Solve a linear problem with more variables at the end, or rows after the equations."""
-        try:
-            problem = build()
-        except ValueError:  # the data span so many magnitudes that its entries overflow
-            return
-        n, first_y = self._problem.c.size, problem.c.size
-        added = self._problem.cones.zero + np.arange(problem.b.size - self._problem.b.size)
-        path = Path(WorkingForm(problem, self.form.system.choice), problem)
+    def _auxiliary(self, phase: str, problem: Problem) -> Stage[None]:
+        """Solve a linear problem in the same x, which may have more rows after the equations."""
+        n, zero = problem.c.size, self._problem.cones.zero
+        added, units = n + np.arange(zero, problem.cones.zero), Restatement()
+        if (sizes := self.form.restatement.sizes) is not None:  # the rows are restated already
+            units.sizes = np.insert(sizes, n + zero, np.ones(added.size))
+        form = WorkingForm(problem, self.form.system.choice, units)
+        path = Path(form, problem, None, gaps_in_b(form, problem)[0][1])
         first_gap, was_feasible = path.smoothing_gap, self._feasible
         for _ in range(MOST_AUXILIARY):
             yield CHECK_LIMITS
             path.step()
             for z in (path.heading(), path.z):
-                self._examine(np.append(z[:n], np.delete(z[first_y:], added)))
+                self._examine(np.delete(z, added))
             latest = self._measure(np.append(path.z[:n], 0 * self._problem.b))
             yield self._row(phase, path, latest)
             exhausted = path.smoothing_gap <= EXHAUSTED_GAP * first_gap
@@ -232,13 +237,13 @@ class Phases:
 
     def _measure(self, z: Array, path: Path | None = None) -> Candidate:
         """Measure a point, and keep it if it is the best."""
-        latest, best = self._test.measure(z), self._best
+        latest, best = self.test.measure(z), self.best
         if path and latest.primal_residual > NEGLIGIBLE and latest.error <= self._tol:
             latest = self._confirmed(latest, path)
         self._primal.note(latest.z, latest.primal_residual)
         self._dual.note(latest.z, latest.dual_residual)
         if best is None or latest.error < best.error or self._refutes(latest, best):
-            self._best = latest
+            self.best = latest
         return latest
 
     def _confirmed(self, latest: Candidate, path: Path) -> Candidate:

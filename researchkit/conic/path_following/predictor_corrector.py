@@ -15,6 +15,7 @@ import math
 
 import numpy as np
 
+from researchkit.conic.cones.interface import Jacobian
 from researchkit.conic.kkt.matrices import rms
 from researchkit.conic.path_following.iterate import Iterate
 from researchkit.conic.path_following.newton_step import Direction, NewtonStep, ray
@@ -22,6 +23,7 @@ from researchkit.conic.path_following.starts import cold_start, warm_start
 from researchkit.conic.presolve.working_form import Point, WorkingForm
 from researchkit.conic.problem import Problem
 from researchkit.core.checks import Array
+from researchkit.core.linalg import largest
 
 MARGIN = 1.0
 """A step may leave the cones by this many μ. More allows longer steps, which smoothing undoes."""
@@ -46,6 +48,8 @@ The lower limit is the wider one, because the multipliers may have to grow a lon
 class Path:
     """An iterate and its smoothing parameter. Without a `start`, the start is cold.
 
+    A cold start expects the bounds from the size `loose` on to be idle.
+
     Attributes
     ----------
     mu, step_length, tau : float
@@ -57,11 +61,11 @@ class Path:
     """
 
     def __init__(
-        self, form: WorkingForm, problem: Problem, start: Point | None = None, small: bool = False
+        self, form: WorkingForm, problem: Problem, start: Point | None, loose: float = math.inf
     ) -> None:
         self._at, self._system, self._cones = Iterate(form, problem), form.system, form.cones
         self._rows = problem.b.size
-        self.mu = warm_start(self._at, start) if start else cold_start(self._at, small)
+        self.mu = warm_start(self._at, start) if start else cold_start(self._at, loose)
         self.warm, self._accuracy = bool(start), STEP_ACCURACY
         self.step_length = 1.0 if start else math.nan
         self.tau = self.growth = self._imbalance = 1.0
@@ -76,6 +80,11 @@ class Path:
         """The duality gap that the smoothing itself causes."""
         at = self._at
         return float(self._cones.degree * (self.mu * at.primal_unit) * (self.mu * at.dual_unit))
+
+    def exceeds(self, size: float) -> bool:
+        """Tell whether the working x has an entry beyond this size."""
+        at = self._at
+        return size < math.inf and largest(at.z[: self._system.n]) * at.primal_unit > size
 
     def step(self, *, hold: bool = False, homogeneous: bool = True) -> None:
         """Smooth, factor, predict, correct and move. With `hold`, μ stays as it is.
@@ -96,12 +105,15 @@ class Path:
             newton = NewtonStep(self._at, jacobian, homogeneous)
             # The step for μ = 0 shows how far μ can fall, and how the path bends.
             predictor = newton.predictor()
-            reach = 0.0 if hold else self._longest_step(predictor, share=0.0)
+            reach = 0.0 if hold else self._longest_step(jacobian, predictor, share=0.0)
             share = max((1 - reach) ** 2, LEAST_SHARE)
             direction = newton.corrector(predictor, reach, share, self._accuracy)
 
-        self._move(direction, self._longest_step(direction, share), share)
-        self._imbalance = self._ratio_of_units(predictor) if homogeneous else 1.0
+        self._move(direction, self._longest_step(jacobian, direction, share), share)
+        # A warm start took its units from a solution. New ones would move every curved cone off the
+        # path, and the steps would crawl.
+        keeps_units = not homogeneous or (self.warm and self._cones.curved)
+        self._imbalance = 1.0 if keeps_units else self._ratio_of_units(predictor)
 
     def finish(self, primal: float, dual: float) -> None:
         """Concentrate on the two residuals, once they are all that is left to reduce.
@@ -124,7 +136,7 @@ class Path:
             self._at.linearise(self.mu)
         return self._at.response(dc, db, accuracy=1.0)
 
-    def _longest_step(self, direction: Direction, share: float) -> float:
+    def _longest_step(self, jacobian: Jacobian, direction: Direction, share: float) -> float:
         """Return the longest step, up to one, that keeps τ positive and y and s near the cones.
 
         The margin shrinks along the step as μ falls to √share of itself, and it is measured
@@ -133,7 +145,7 @@ class Path:
         margin, tau = MARGIN * self.mu, direction.tau
         shrinking = margin * (tau + 1 - math.sqrt(share))
         change = direction.change[self._system.free :].reshape(2, -1)
-        rate = self._cones.approach(self._at.pair, change, margin, shrinking, 1 + tau)
+        rate = jacobian.approach(change, margin, shrinking, 1 + tau)
         rate = max(rate - tau, -tau / (1 - LEAST_TAU), 1.0)
         return 1 / rate if math.isfinite(rate) else 0.0
 

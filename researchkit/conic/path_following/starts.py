@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from researchkit.conic.kkt.matrices import rms
 from researchkit.conic.path_following.iterate import Iterate
-from researchkit.conic.presolve.working_form import Point
+from researchkit.conic.presolve.working_form import Point, WorkingForm
+from researchkit.conic.problem import Problem
+from researchkit.core.checks import Array
 from researchkit.core.linalg import largest
 
 WARM_MU, WARM_MU_OF_CONES, LEAST_WARM_MU = 4, 1, 1e-7
@@ -22,8 +23,8 @@ LEAST_UNIT = 0.1
 VANISHED = 1e-4
 """If the first x or y is zero as well, its computed value is only the error of the linear solve. So
 its unit is at least this share of b or c."""
-LOOSE_BOUND, LOOSE_RATIO = 1e5, 1e4
-"""A cold start takes a bound of this size, and this many times the rest of b, for infinity."""
+LOOSE_RATIO = 1e4
+"""Bounds that exceed all the rest of b by this factor may be idle, or stand for infinity."""
 
 
 def warm_start(at: Iterate, start: Point) -> float:
@@ -33,33 +34,32 @@ def warm_start(at: Iterate, start: Point) -> float:
     """
     at.place(start)
     at.make_complementary()
-    n, residual = at.system.n, at.residual()
+    # Beside bounds that dwarf the rest of b, x has entries that only float between them. If those
+    # set the unit, a change as large as the rest of b would pass for a tiny one.
+    n, free = at.system.n, at.system.free
+    active = largest(at.data[n:][np.append(np.ones(free - n, bool), at.y != 0)])
+    if 0 < active < min(largest(at.data[n:]) / LOOSE_RATIO, 1):
+        at.rescale(active, 1.0 if at.form.matrix.P is None else max(rms(at.z[n:]), active))
+    residual = at.residual()
     error = max(rms(residual[:n]), rms(residual[n:]))
     if not error < min(largest(at.data), FARTHEST):  # even the origin is as good a start
         return math.inf
-    if not at.form.cones.curved:
-        return max(WARM_MU * error, LEAST_WARM_MU)
-    # Idle bounds can hide that the rest of b has changed by more than its own size. The cones may
-    # then have to turn a long way, which takes more steps than a cold start.
-    b, active = at.data[n:], np.append(np.ones(at.system.free - n, bool), at.y != 0)
-    if 0 < largest(b[active]) < largest(residual[n:][active]) < largest(b) / LOOSE_RATIO:
-        return math.inf
-    return max(WARM_MU_OF_CONES * error, LEAST_WARM_MU)
+    return max((WARM_MU_OF_CONES if at.form.cones.curved else WARM_MU) * error, LEAST_WARM_MU)
 
 
-def cold_start(at: Iterate, small: bool) -> float:
+def cold_start(at: Iterate, loose_from: float) -> float:
     """Start at the shortest s and y that meet the linear equations, with a large μ.
 
-    A `small` start expects every bound that dwarfs the rest of b to be idle, whatever its size.
+    The bounds of the size `loose_from` or more are expected to be idle, and set no scale.
     """
-    system, n, free = at.system, at.system.n, at.system.free
-    loose, data = _loose_rows(at, math.ulp(0) if small else LOOSE_BOUND), at.data.copy()
+    system, n, free, data = at.system, at.system.n, at.system.free, at.data.copy()
+    loose = (data[free:][: at.form.cones.linear] <= -loose_from).nonzero()[0]
     data[free + loose] = 0
     size, curvature = largest(data[n:]) or 1.0, at.form.curvature.sum() / n
     at.rescale(size, max(largest(data[:n]), size * curvature) or 1.0)
-    weights = np.ones(at.s.size)
-    weights[loose] = 1e12  # which takes these rows out of the system
-    system.factor(at.form.cones.diagonal(weights))
+    pair = np.array([at.form.cones.centre] * 2)  # where W is the identity, or near it
+    pair[0, loose], pair[1, loose] = 1e-6, 1e6  # W = s/y takes these rows out of the system
+    system.factor(at.form.cones.smooth(pair, 1.0).W)
 
     # The first solve finds x from b, and the second y from c. With a P, it moves x as well.
     data[:n] = 0
@@ -80,11 +80,23 @@ def cold_start(at: Iterate, small: bool) -> float:
     return mu
 
 
-def _loose_rows(at: Iterate, least: float) -> NDArray[np.intp]:
-    """Return the inequalities whose bound is so far above all else that it sets no scale."""
-    bounds = -at.data[at.system.free :][: at.form.cones.linear]
-    rows = (bounds >= least).nonzero()[0]
-    if not rows.size:
-        return rows
-    rest = largest(np.delete(at.data, at.system.free + rows)[at.system.n :])
-    return rows[bounds[rows] >= LOOSE_RATIO * (rest or 1e10)]
+def gaps_in_b(form: WorkingForm, problem: Problem) -> list[tuple[float, float]]:
+    """Return those of the `wide_gaps` among the sizes in b that have only bounds above them.
+
+    The solution may have the size of either side. A plant near rest stays far from its limits, and
+    1e20 is never reached, but beside a tolerance of 1e-9 it is the larger bounds that count.
+    """
+    n, data = form.system.n, form.data(problem.b, problem.c)
+    linear = data[form.system.free :][: form.cones.linear]
+    bounds, linear[:] = -linear, np.maximum(linear, 0)
+    certain = largest(data[n:]) or largest(data[:n]) / (largest(form.curvature) or math.inf)
+    return wide_gaps(np.append(bounds[bounds > certain], certain))
+
+
+def wide_gaps(sizes: Array) -> list[tuple[float, float]]:
+    """Return the neighbours among the positive sizes of which one dwarfs the other, rising.
+
+    The last pair is the largest size, or one, and infinity.
+    """
+    sizes = np.append(np.sort(sizes[sizes > 0]) if sizes.any() else 1.0, math.inf)
+    return [(sizes[k], sizes[k + 1]) for k in (sizes[1:] >= LOOSE_RATIO * sizes[:-1]).nonzero()[0]]

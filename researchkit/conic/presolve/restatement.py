@@ -10,6 +10,7 @@ kept as a list of factors, whose product would cancel.
 """
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,8 @@ class Restatement:
     ----------
     sizes : ndarray or None
         Factors for the columns and the rows, from which to equilibrate. If None, T is the identity.
+    can_tilt : bool
+        Whether a cone can be unbalanced. Sizes then multiply, as those of x and 1/x do.
     """
 
     def __init__(self, problem: Problem | None = None, x: Array | None = None) -> None:
@@ -50,14 +53,13 @@ class Restatement:
         self._there: list[Any] = []  # the factors of T, in the order in which they apply
         self._back: list[Any] = []  # those of its inverse
         self._data: tuple[Array, ...] = ()  # b and c, if T depends on them
+        self.can_tilt = problem is not None and _can_be_unbalanced(problem.cones, problem.A)
         if problem:
-            can_tilt = _can_be_unbalanced(problem.cones, problem.A)
-            fits = x is not None or _has_odd_sizes(problem, can_tilt)
-            if can_tilt or fits:
+            fits = x is not None or _has_odd_sizes(problem, self.can_tilt)
+            if self.can_tilt or fits:
                 self._data = problem.b.copy(), problem.c.copy()
             if fits:
-                with np.errstate(all="ignore"):
-                    self._fit(problem, product_of(problem.cones), 0 * problem.c if x is None else x)
+                self._fit(problem, 0 * problem.c if x is None else x)
 
     def suits(self, problem: Problem) -> bool:
         """Tell whether the entries of b and c that have changed have kept their size."""
@@ -83,32 +85,31 @@ class Restatement:
             y = y @ factor
         return y
 
-    def _fit(self, problem: Problem, cones: Cone, x: Array) -> None:
+    @np.errstate(all="ignore")
+    def _fit(self, problem: Problem, x: Array) -> None:
         zero, identity = problem.cones.zero, sparse.eye_array(problem.b.size)
-
-        def whole(block: Any) -> Any:
-            return sparse.csr_array(sparse.block_diag([sparse.eye_array(zero), block]))
-
-        F, A = whole(cones.frame()), sparse.csr_array(problem.A)
+        # An equation can be scaled just as an inequality can.
+        cones = product_of(replace(problem.cones, zero=0, nonneg=zero + problem.cones.nonneg))
+        F, freedoms = sparse.csr_array(cones.frame()), cones.freedoms()
         # The rows that bound the others in their cone. Only they can leave it without an interior.
-        is_head = abs(F) @ np.pad(cones.centre > 0, (zero, 0)) > 0
-        is_head[: zero + cones.linear] = False
+        is_head = abs(F) @ (cones.centre > 0) > 0
+        is_head[: cones.linear] = False
         # In them, multiples of the equations replace the fixed variables by their values.
-        self._values = _fixed_values(A, zero)
+        self._values = _fixed_values(A := sparse.csr_array(problem.A), zero)
         table = F @ sparse.hstack([A, problem.b[:, None]], "csr")
         fixed = sparse.diags_array(1.0 * is_head) @ table[:, :-1] @ self._values
         table = (identity - fixed) @ table
-        columns, rows = natural_sizes(problem, table, cones.freedoms(), x)
+        columns, rows = natural_sizes(problem, table, freedoms, x)
 
-        top, bottom = cones.level(rows[zero:]), -cones.level(-rows[zero:])
-        logs = np.where(top - bottom > 2 * UNEVEN, rows[zero:] - (top + bottom) / 2, 0)
-        logs += _flattening(cones, table[zero:], is_head[zero:])
+        top, bottom = cones.level(rows), -cones.level(-rows)
+        logs = np.where(top - bottom > 2 * UNEVEN, rows - (top + bottom) / 2, 0)
+        logs += _flattening(cones, freedoms, table, is_head)
         if logs.any() or np.ptp(columns) > STRAY:
             self.sizes = np.exp(np.append(columns - columns.mean(), rows + columns.mean()))
         if logs.any():
             unframe = sparse.diags_array(1 / (F @ F).diagonal()) @ F
-            self._there = [F, identity - fixed, whole(cones.scaling(logs)), unframe]
-            self._back = [F, whole(cones.scaling(-logs)), identity + fixed, unframe]
+            self._there = [F, identity - fixed, cones.scaling(logs), unframe]
+            self._back = [F, cones.scaling(-logs), identity + fixed, unframe]
 
 
 def _can_be_unbalanced(cones: Cones, A: Any) -> bool:
@@ -154,13 +155,13 @@ def _fixed_values(A: Any, zero: int) -> Any:
     return sparse.csr_array((values, (columns, rows[first])), shape=A.shape[::-1])
 
 
-def _flattening(cones: Cone, table: Any, is_head: Array) -> Array:
+def _flattening(cones: Cone, freedoms: Any, table: Any, is_head: Array) -> Array:
     """Return the logarithms that shrink the constants in a cone whose head is zero.
 
     With x fixed at zero, t² ≤ x·1 says that t = 0. But it has no multiplier, and lets t reach the
     root of the tolerance. As t² ≤ x·1e-12, which is the same constraint, it does no harm.
     """
-    freedoms, is_empty = cones.freedoms(), np.diff(table.indptr) == 0
+    is_empty = np.diff(table.indptr) == 0
     logs = FLATTENED * (freedoms @ (freedoms.T @ (is_head & is_empty)))
     varies = np.diff(table[:, :-1].indptr) > 0
     top, bottom = (sign * cones.level(np.where(varies, sign * logs, -np.inf)) for sign in (1, -1))
