@@ -3,6 +3,6 @@
 A listing is the algorithm and nothing else: it checks no input, and has no limit on iterations. An
 iteration is a generator that yields a row, so ``pd.DataFrame(islice(iteration, 20))`` is its table
 of iterates. The notebooks in `papers` show and run the same text. For your own problem, use the
-solvers in `researchkit.smooth`, `researchkit.nonsmooth`, `researchkit.saddle`, `researchkit.conic`
-and `researchkit.pareto`.
+solvers in `researchkit.pareto`, `researchkit.smooth`, `researchkit.nonsmooth`, `researchkit.saddle`
+and `researchkit.conic`.
 """
