@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import LinearConstraint, NonlinearConstraint
-from scipy.sparse import issparse
 
-from researchkit.core.checks import Array, as_matrix
+from researchkit.core.checks import Array, as_array
+from researchkit.core.constraints import Limits, as_limits
 from researchkit.pareto.box import Box, Flags
 
 # A linear rule may be missed by a share of the size of its terms, since 0.1 + 0.2 exceeds 0.3 in
@@ -28,47 +27,40 @@ class Rules:
     """
 
     def __init__(self, box: Box, constraints: Any) -> None:
-        if not isinstance(constraints, list | tuple):
-            constraints = [] if constraints is None else [constraints]
-        self._box, middle = box, box.to_user(np.full((1, box.n), 0.5))
-        self._rules = [self._read(rule) for rule in constraints]
-        ends, continuous = [np.empty((2, 0))], [np.empty(0)]
-        for rule, given in zip(self._rules, constraints, strict=True):
+        self._box, n, middle = box, len(box.low), box.to_user(np.full((1, box.n), 0.5))
+        self._rules = as_limits(constraints, n, " For limits that fun returns, set n_constraints.")
+        rows = [np.empty((0, n + 2))]  # the coefficients, which only a linear rule has, and ends
+        for rule in self._rules:
             size = self._values(rule, middle).shape[1]
-            if {np.size(given.lb), np.size(given.ub)} - {1, size}:
-                raise ValueError(f"In constraints, lb and ub must fit the rule's {size} values.")
-            ends.append(np.array([np.resize(given.lb, size), np.resize(given.ub, size)], float))
-            continuous.append(np.zeros(size) if callable(rule) else (rule[~box.whole] != 0).sum(0))
-            if callable(rule) and (ends[-1][0] == ends[-1][1]).any():
+            if rule.size not in (None, size):
+                raise ValueError(f"In {rule.name}, lb and ub must fit the rule's {size} values.")
+            if rule.A is None and (rule.low == rule.high).any():
                 raise ValueError(
-                    "In constraints, a NonlinearConstraint cannot be an equation (lb = ub). Solve "
-                    "it for one variable inside your function, or allow a narrow band."
+                    f"{rule.name} cannot be an equation, unless it is a LinearConstraint. Solve it "
+                    "for one variable inside your function, or allow a narrow band."
                 )
-        low, high = np.hstack(ends)
-        if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
-            raise ValueError(f"In constraints, no value lies between lb = {low} and ub = {high}.")
-        self._sides = np.append(high < np.inf, (low > -np.inf) & (low < high))
-        self.equal: Flags = np.tile(low == high, 2)[self._sides]
-        self._low, self._high = low, high
-        self._told = TOLD + WEIGHING * self.equal * np.tile(np.hstack(continuous), 2)[self._sides]
+            A = np.zeros((size, n)) if rule.A is None else as_array(rule.name, rule.A)
+            rows.append(np.column_stack([A, np.resize(rule.low, size), np.resize(rule.high, size)]))
+        A, (low, high) = np.vsplit(np.vstack(rows).T, [n])
+        if used := [box.columns[i] for i in box.labels if A[i].any()]:
+            raise ValueError(
+                f"In constraints, A must be 0 for the categories {used}, which are no numbers. "
+                "A NonlinearConstraint sees their labels."
+            )
+        below, self._rows = np.nonzero([high < np.inf, (low > -np.inf) & (low < high)])
+        self._signs, self._ends = 1 - 2 * below, np.where(below, low[self._rows], high[self._rows])
+        self.equal: Flags = (low == high)[self._rows]
+        self._terms = abs(A[:, self._rows])
+        self._told = TOLD + WEIGHING * self.equal * (self._terms[~box.whole] > 0).sum(axis=0)
 
     def excess(self, x: Array, tolerance: float | Array = 0.0) -> Array:
         """Return by how much each row of `x` exceeds each rule, or 0 if within the `tolerance`."""
-        values = terms = np.empty((len(x), 0))
-        for rule in self._rules:
-            own = self._values(rule, x)
-            values = np.hstack([values, own])
-            terms = np.hstack(
-                [terms, np.zeros(own.shape) if callable(rule) else abs(x) @ abs(rule)]
-            )
-        with np.errstate(invalid="ignore"):
-            excess = np.hstack([values - self._high, self._low - values])[:, self._sides]
-        return np.where(abs(excess) <= tolerance * np.tile(terms, 2)[:, self._sides], 0.0, excess)
+        values = np.hstack([x[:, :0], *(self._values(rule, x) for rule in self._rules)])
+        excess = self._signs * (values[:, self._rows] - self._ends)
+        return np.where(abs(excess) <= tolerance * (abs(x) @ self._terms), 0.0, excess)
 
     def met(self, x: Array, tolerance: float | Array = ROUNDING) -> Flags:
         """Say which rows of `x` meet every rule. A rule that returns NaN is not met."""
-        if not self._rules:
-            return np.ones(len(x), dtype=bool)
         excess = self.excess(x, tolerance)
         return np.asarray(np.where(self.equal, excess == 0, excess <= 0).all(axis=1))
 
@@ -76,35 +68,16 @@ class Rules:
         """Whether a design that the user gave meets every rule."""
         return bool(self.met(x[None], self._told)[0])
 
-    def _read(self, rule: Any) -> Any:
-        """Return a rule's function, or its matrix with a row for each variable."""
-        if isinstance(rule, NonlinearConstraint):
-            return rule.fun
-        if not isinstance(rule, LinearConstraint):
-            raise TypeError(
-                "constraints takes SciPy's LinearConstraint and NonlinearConstraint, or a list of "
-                f"them, not {rule!r}. For limits that your function returns, set n_constraints."
-            )
-        A = rule.A.toarray() if issparse(rule.A) else rule.A
-        A = as_matrix("In constraints, A", A, (None, len(self._box.low)))
-        if used := [self._box.columns[i] for i in self._box.labels if A[:, i].any()]:
-            raise ValueError(
-                f"In constraints, A must be 0 for the categories {used}, which are no numbers. "
-                "A NonlinearConstraint sees their labels."
-            )
-        return A.T
-
-    def _values(self, rule: Any, x: Array) -> Array:
-        if not callable(rule):
-            return np.asarray(x @ rule)
+    @np.errstate(all="ignore")
+    def _values(self, rule: Limits, x: Array) -> Array:
+        if rule.A is not None:
+            return np.asarray(rule.A @ x.T).T
         try:
-            with np.errstate(all="ignore"):
-                return np.array([rule(row) for row in self._box.shown(x)], float).reshape(
-                    len(x), -1
-                )
+            values = [rule.fun(row, *rule.args) for row in self._box.shown(x)]
+            return np.array(values, float).reshape(len(x), -1)
         except Exception as error:
             error.add_note(
-                "This came from a NonlinearConstraint in constraints. It must return numbers for "
-                "every design within bounds, and may return NaN for one that makes no sense."
+                f"This came from {rule.name}. It must return numbers for every design within "
+                "bounds, and may return NaN for one that makes no sense."
             )
             raise
