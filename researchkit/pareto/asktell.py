@@ -85,8 +85,7 @@ class FrontSearch:
         return vars(self) | {"_search": pickles.packed(self._search)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_store" not in state:
-            state = pickles.migrated(state)
+        state = state if "_store" in state else pickles.migrated(state)
         vars(self).update(state)
         if search := pickles.unpacked(state["_search"]):
             self._search = search
@@ -169,15 +168,13 @@ class FrontSearch:
                 box.point("x", x)
             answered = answered if asked is None else self._pending_at("asked", asked)
             rows = [*store.known(), *store.evaluations()]
-            earlier = [rows[k] for k in np.flatnonzero((points_of(rows, box) == point).all(axis=1))]
+            same = np.flatnonzero((points_of(rows, box) == point).all(axis=1))
             settled = answered[0] if answered else Entry(store.next_index, origin="told")
             store.add(Entry(settled.index, point, outcome, settled.origin))
         if not self._problem.rules.holds(point):
             warnings.warn("x breaks constraints. It is kept, but is not feasible.", stacklevel=2)
-        differs = any(
-            row.result.error is None and (row.result.outputs != outcome.outputs).any()
-            for row in earlier
-        )
+        earlier = [rows[k].result.outputs for k in same if rows[k].result.error is None]
+        differs = any((values != outcome.outputs).any() for values in earlier)
         if differs and not (answered or self._problem.noisy):
             warnings.warn(
                 "This design has another result already, and now both count. If that one is wrong, "

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,13 +13,15 @@ from researchkit.core.checks import Array, as_array, as_bounds, as_matrix, as_ve
 from researchkit.pareto.labels import matching, picked, wanted_labels
 
 Flags = NDArray[np.bool_]
+_NUMBER = r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*"
 
 
 class Box:
     """Map between the user's variables and the unit cube of those that are not fixed.
 
-    A category is a whole variable, whose value is the place of its label in the list. Those codes
-    stand for the labels everywhere inside; `vector` reads labels, and `shown` gives them back.
+    A category is a whole variable, whose value is the place of its label in alphabetical order. So
+    the order in which the user lists them changes nothing. Those codes stand for the labels
+    everywhere inside; `vector` reads labels, and `shown` gives them back.
 
     Attributes
     ----------
@@ -116,16 +119,11 @@ class Box:
         labels = self.labels[i]
         found = list(matching([str(label)], labels).values())
         if isinstance(label, numbers.Real) and not found:
-            found = [k for k in labels if _is_number(k, label)]
+            found = [k for k in labels if re.fullmatch(_NUMBER, k) and float(k) == label]
         if len(found) != 1:
-            hint = (
-                "read with keep_default_na=False"
-                if str(label) in ("", "nan")
-                else "list it in bounds"
-            )
             raise ValueError(
-                f"{name} has {self.columns[i]} = {label!r}, which is not one of {labels}. Leave "
-                f"the design out, or {hint}."
+                f"{name} has {self.columns[i]} = {label!r}, which is not one of {labels}. Leave it "
+                "out or list it in bounds. Read a label such as NA with keep_default_na=False."
             )
         return labels.index(found[0])
 
@@ -176,7 +174,7 @@ class Box:
                     "numbers. A category needs a name and a list of different strings. For a list "
                     "of sizes, use a whole variable as an index into it."
                 )
-            self.labels[i], entries[i] = [str(label) for label in labels], (0, len(labels) - 1)
+            self.labels[i], entries[i] = sorted(map(str, labels)), (0, len(labels) - 1)
         return entries
 
     def _spaced(self, x: Array) -> Array:
@@ -202,10 +200,3 @@ class Box:
                 f"{flags.shape}."
             )
         return np.broadcast_to(flags, size).astype(bool)
-
-
-def _is_number(text: str, number: Any) -> bool:
-    try:
-        return bool(float(text) == number)
-    except ValueError:
-        return False

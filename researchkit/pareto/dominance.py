@@ -56,11 +56,8 @@ def nondominated(points: ArrayLike, maximize: Any = False) -> NDArray[np.intp]:
     rows = np.flatnonzero(np.isfinite(values).all(axis=1))
     # A stable sort makes the choice among equal rows the same everywhere.
     rows = rows[np.lexsort(values[rows].T[::-1])]
-    if values.shape[1] > 2 and len(rows):
-        rows = rows[np.append(True, (values[rows[1:]] != values[rows[:-1]]).any(axis=1))]
-        return rows[moocore.is_nondominated(values[rows])]
-    second = values[rows, 1]
-    return rows[second < np.minimum.accumulate(np.append(np.inf, second))[:-1]]
+    rows = np.append(rows[:1], rows[1:][(values[rows[1:]] != values[rows[:-1]]).any(axis=1)])
+    return rows[moocore.is_nondominated(values[rows])] if len(rows) else rows
 
 
 def hypervolume(points: ArrayLike, reference: ArrayLike, maximize: Any = False) -> float:

@@ -91,11 +91,7 @@ def _split(table: Any, problem: Problem) -> tuple[Any, Any, Any]:
         found += matching(names if named else defaults, labels).values()
     family = r"[xcf]\d+" if outputs.m > 2 else r"[xc]\d+"
     surplus = [k for k in labels if k not in found and re.fullmatch(family, str(k))]
-    if (
-        len(set(found)) != len(problem.columns)
-        or surplus
-        or sum(map(labels.count, found)) > len(found)
-    ):
+    if surplus or not len(problem.columns) == len(set(found)) == sum(map(labels.count, found)):
         raise ValueError(
             f"known must have the columns {problem.columns}, once each, but it has {labels}."
         )

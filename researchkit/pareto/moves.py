@@ -94,11 +94,7 @@ def face_moves(simplex: Array) -> Array:
     >>> face_moves(right_simplex(2)).shape
     (3, 3, 2)
     """
-    count = len(simplex)
-    moves = np.repeat(simplex[None], count, axis=0)
-    centres = (simplex.sum(axis=0) - simplex) / (count - 1)
-    moves[np.arange(count), np.arange(count)] = 2 * centres - simplex
-    return moves
+    return np.array(listing.face_moves(simplex))
 
 
 def corner_move(simplex: Array, best: int) -> Array:
@@ -143,5 +139,4 @@ def shrinks(simplex: Array) -> Array:
     >>> len(shrinks(right_simplex(3)))
     5
     """
-    anchors = np.vstack([simplex, simplex.mean(axis=0)])
-    return (simplex + anchors[:, None]) / 2
+    return np.array(listing.shrinks(simplex))

@@ -139,5 +139,19 @@ def test_only_a_model_that_predicts_may_leap_and_once_in_a_batch(seed):
 
     noise = origins(lambda x: np.sin([9001 * x.sum(), 7001 * x.prod()]))
     rippled = origins(lambda x: (x[0], x[1:].sum() - x[0] * (1 + np.sin(20 * x[0]))))
-    assert "leap" not in set(noise)
+    assert not {"leap", "global"} & set(noise)
     assert (rippled == "leap").groupby(rippled.index // 8).sum().max() == 1
+    assert (rippled == "global").groupby(rippled.index // 8).sum().max() <= 1
+
+
+def test_global_steps_go_on_while_they_gain_and_back_off_when_they_miss():
+    def global_steps(failing):
+        search = pareto.FrontSearch([(0, 1)] * 3, objectives=3)
+        for _ in range(40):
+            x = search.ask()
+            fails = failing and search._store.pending()[0].origin == "global"
+            search.tell(x, None if fails else (x[0], x[1], (2 - x[0] - x[1]) ** 2 + x[2]))
+        return (search.result().history.origin == "global").sum()
+
+    # After misses the pauses are 2, 4, 8 and 16, which leaves room for four in 28 evaluations.
+    assert 1 <= global_steps(failing=True) <= 4 < global_steps(failing=False)

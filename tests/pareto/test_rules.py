@@ -65,6 +65,17 @@ def test_a_first_sample_is_spread_through_a_region_that_chance_would_never_hit()
     assert np.ptp(calls, axis=0).min() > 0.002
 
 
+def test_a_first_sample_tries_each_label_and_stays_off_a_boundary_that_depends_on_it():
+    most = {"a": 6, "b": 2, "c": 3}
+    rule = {"type": "ineq", "fun": lambda x, most: most[x[0]] - x[1], "args": (most,)}
+    bounds = {"kind": list(most), "t": (1, 5), "u": (0, 1)}
+    points = np.vstack([pareto.FrontSearch(bounds, s, constraints=rule).ask(12) for s in range(5)])
+    room = np.array([most[kind] - t for kind, t, _ in points])
+    assert np.unique(points[:, 0], return_counts=True)[1].tolist() == [20, 20, 20]
+    assert room.min() >= 0
+    assert (room < 0.001).sum() <= 4  # repairs alone would leave 25 there
+
+
 def test_whole_variables_keep_their_sum_in_a_box_too_large_to_count():
     total = LinearConstraint(np.ones(8), 50, 50)
     calls, _ = calls_of(corners, [(0, 40)] * 8, 20, integrality=True, constraints=total)
@@ -97,14 +108,15 @@ def test_a_known_design_may_be_rounded_but_may_not_break_a_rule():
     [
         (LinearConstraint([1, 1, 0], 2.5), "No design within bounds"),
         (NonlinearConstraint(lambda x: np.nan, 0, 1), "No design within bounds"),
-        (LinearConstraint([1, 1, 0], 1, 0), "no value lies between"),
+        (LinearConstraint([1, 1, 0], 1, 0), "must have lb ≤ ub"),
         (LinearConstraint([1, 1], 0, 1), "A must have shape"),
         (LinearConstraint([1, 1, 1], 0, 1), r"0 for the categories \['kind'\]"),
         (NonlinearConstraint(lambda x: x[0] * x[1], 0.5, 0.5), "cannot be an equation"),
         (NonlinearConstraint(lambda x: x[:2], 0, [1, 1, 1]), "must fit the rule's 2 values"),
         (NonlinearConstraint(lambda x: math.sqrt(x[0] - 0.4), 0, 1), "may return NaN"),
-        ({"type": "ineq", "fun": sum}, "LinearConstraint and NonlinearConstraint"),
-        (Bounds(0, 1), "LinearConstraint and NonlinearConstraint"),
+        ({"type": "eq", "fun": lambda x: x[0] - 0.5}, "cannot be an equation"),
+        (Bounds(0, 1), "or a NonlinearConstraint, not Bounds"),
+        (2, "set n_constraints"),
     ],
 )
 def test_rules_that_cannot_work_are_refused_before_anything_is_spent(constraints, message):

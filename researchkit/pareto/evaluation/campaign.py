@@ -43,7 +43,7 @@ class Campaign:
     ) -> None:
         self._problem, self._store, self._function = problem, store, function
         self._search = GuidedSearch(problem, rng, store.known())
-        self._watch = OutageWatch(*self._search.modelled_points())
+        self._watch = OutageWatch(self._search.archive)
         self._done: list[int] = []  # the indices that await being told, as they completed
         self._exceptions: dict[int, BaseException] = {}
         self._disk_error: OSError | None = None
@@ -123,7 +123,7 @@ class Campaign:
             self._begin(index)
 
         while True:
-            while len(asked) - self._pool.suspects < workers and self._may_ask():
+            while len(asked) - len(self._pool.suspects) < workers and self._may_ask():
                 if self._completed:
                     yield CHECK_LIMITS
                 if (new := self._ask()) is not None:
@@ -147,12 +147,10 @@ class Campaign:
 
         A violated constraint shows the way to better designs, unless it is one constant code.
         """
-        outputs = self._problem.outputs
-        limits = {
-            e: outputs.minimised(e.result)[outputs.m :] for e in evaluations if e.result.error
-        }
-        guiding = {e: values.tobytes() for e, values in limits.items() if (values > 0).any()}
-        return [e for e in limits if e not in guiding or len(set(guiding.values())) == 1]
+        outputs, failures = self._problem.outputs, [e for e in evaluations if e.result.error]
+        limits = {e: outputs.minimised(e.result)[outputs.m :] for e in failures}
+        codes = {e: values.tobytes() for e, values in limits.items() if (values > 0).any()}
+        return failures if len({*codes.values()}) == 1 else [e for e in failures if e not in codes]
 
     def _ask(self) -> int | None:
         """Choose the point of the next index, and return that. Return None if there is none."""
@@ -231,8 +229,10 @@ class Campaign:
             self._receive(failures=not interrupted)
             pool.cancel_unbegun()
             if interrupted and wait and pool.running:
-                notice = f"Waiting for {pool.running} running evaluations, to keep their results."
-                print(f"{notice} Press Ctrl-C to stop at once.", file=sys.stderr, flush=True)
+                notice = f"Waiting for {len(pool.running)} running evaluations, to keep their"
+                print(
+                    f"{notice} results. Press Ctrl-C to stop at once.", file=sys.stderr, flush=True
+                )
             while pool.running:
                 with contextlib.suppress(ExecutorGone):
                     pool.collect(block=wait)

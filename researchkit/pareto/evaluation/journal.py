@@ -86,7 +86,7 @@ class Journal(Store):
         """
         if not self._file.is_news(found):
             return b""
-        header, lines, intact = parse(found, str(self.path), self._header, self._box)
+        header, lines, intact = parse(found, str(self.path), self._header)
         if header and self._file.is_news(found[:intact]):
             with uninterrupted():
                 if not self._file.adopt(found[:intact]):

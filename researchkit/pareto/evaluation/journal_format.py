@@ -1,4 +1,4 @@
-"""The lines of a journal, and how they are read. docs/pareto.md defines the format.
+"""The lines of a journal, and how they are read. docs/contributing.md defines the format.
 
 Files of every released version must go on opening whole: a change to what a line means needs a
 new `VERSION`, and a reader for the old one. So far each version only adds to the one before.
@@ -110,12 +110,11 @@ def version_needed(entry: Entry) -> int:
 
 
 def parse(
-    content: bytes, name: str, wanted: Header | None = None, box: Box | None = None
+    content: bytes, name: str, wanted: Header | None = None
 ) -> tuple[Header | None, list[Entry], int]:
     """Return the header, the other lines, and the number of bytes that hold finished lines.
 
-    A caller with a problem of its own gives the header that it wants, and the box whose codes the
-    categories are to get.
+    A caller with a problem of its own gives the header that it wants.
     """
     if content.rstrip(b"\0")[:2] in (b"\xff\xfe", b"\xfe\xff", b"{\0", b"\0{"):
         raise ValueError(f"The journal {name} is in UTF-16. Save it as UTF-8.")
@@ -134,10 +133,10 @@ def parse(
         if text and header is None:
             header = _checked_header(record, name)
             _require_same_run(header, wanted or {}, name)
-            own_box, outputs = _described(header)
+            box, outputs = _described(header)
         elif text:
             try:
-                entries.append(_entry(record, box or own_box, outputs, last))
+                entries.append(_entry(record, box, outputs, last))
             except (KeyError, TypeError, ValueError, OverflowError) as error:
                 cause = (
                     f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
@@ -202,11 +201,9 @@ def _described(header: Header) -> tuple[Box, Outputs]:
 
 
 def _require_same_run(stored: Header, wanted: Header, name: str) -> None:
-    """A call may leave out the seed, add or leave out names, and list labels in another order."""
+    """A call may leave out the seed, and add or leave out names."""
     for key, value in wanted.items():
         pair = [value, stored.get(key)]
-        if key == "bounds":
-            pair = [[sorted(entry) for entry in bounds] for bounds in pair]
         if key == "objectives" and int in map(type, pair):
             pair = [each if isinstance(each, int) else len(each) for each in pair]
         optional = key == "version" or (key in ("seed", "names") and None in pair)

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from researchkit.core.checks import Array
+from researchkit.pareto.guided.archive import Archive
 from researchkit.pareto.guided.infill import clearance
 
 # Checks begin after so many failures in a row, and this many must fail. Fewer of either would
@@ -24,8 +25,10 @@ class OutageWatch:
     In the order of completion, slow successes that began before an outage would hide it.
     """
 
-    def __init__(self, working: Array, failed: Array) -> None:
-        self._working, self._failed = list(working), list(failed)  # all before the streak
+    def __init__(self, known: Archive) -> None:
+        # The points that worked, and those that failed before the streak.
+        self._working = list(known.points[known.usable])
+        self._failed = list(known.points[np.append(known.failed, known.guiding)])
         self._checks: set[int] = set()
         self._last_success = -1
         # How many points lay nearer to a success than to a failure, and how many of those failed.
@@ -58,9 +61,7 @@ class OutageWatch:
         """Take in one evaluation, at unit coordinates."""
         if failed:
             self.streak[index] = point
-            if clearance(point[None], np.array(self._working)) < clearance(
-                point[None], np.array(self._failed)
-            ):
+            if clearance(point[None], self._working) < clearance(point[None], self._failed):
                 self._unexplained.add(index)
         else:
             self._working.append(point)

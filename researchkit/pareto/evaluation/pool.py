@@ -54,6 +54,10 @@ class Pool(ExitStack):
     ----------
     replies : deque of (index, Reply)
         What has completed, for the caller to take.
+    running : dict
+        The evaluations that are with an executor.
+    suspects : deque
+        The points that wait to run again, and hold no worker meanwhile.
     """
 
     def __init__(
@@ -73,20 +77,10 @@ class Pool(ExitStack):
         self._start_method: Future[Any] | None = None
         self._idle_solos: list[Executor] = []
         self._queue: deque[_Job] = deque()
-        self._suspects: deque[_Job] = deque()
-        self._running: dict[Future[Reply], _Job] = {}
+        self.suspects: deque[_Job] = deque()
+        self.running: dict[Future[Reply], _Job] = {}
         self._witnesses: set[Future[Reply]] = set()  # what must end before a suspect runs again
         self.replies: deque[tuple[int, Reply]] = deque()
-
-    @property
-    def running(self) -> int:
-        """The evaluations that are with an executor."""
-        return len(self._running)
-
-    @property
-    def suspects(self) -> int:
-        """The points that wait to run again, and hold no worker meanwhile."""
-        return len(self._suspects)
 
     def add(self, index: int, x: Array) -> None:
         """Queue a point. `dispatch` or `advance` begins it."""
@@ -94,15 +88,15 @@ class Pool(ExitStack):
 
     def dispatch(self) -> None:
         """Give queued points to the free workers."""
-        if self._suspects and (self._make_solo or self._witnesses.isdisjoint(self._running)):
-            self._queue.appendleft(self._suspects.popleft())
-        while self._queue and self.running < self._width and (self._shared or self._make_solo):
+        if self.suspects and (self._make_solo or self._witnesses.isdisjoint(self.running)):
+            self._queue.appendleft(self.suspects.popleft())
+        while self._queue and len(self.running) < self._width and (self._shared or self._make_solo):
             # Ctrl-C must not fall between submitting a job and noting it. But a process that is
             # forked while signals are held back would ignore them for good, so only threads wait.
             on_threads = isinstance(self._shared, ThreadPoolExecutor)
             with uninterrupted() if on_threads else nullcontext():
                 future = self._submit(job := self._queue.popleft())
-                self._running[future] = job
+                self.running[future] = job
             if job.suspect:
                 self._witnesses.add(future)
 
@@ -117,21 +111,21 @@ class Pool(ExitStack):
 
     def collect(self, *, block: bool) -> None:
         """Take in what has ended, and begin nothing. With `block`, wait for something first."""
-        while block and self._running and not any(future.done() for future in self._running):
-            wait(self._running, _POLL, FIRST_COMPLETED)
-        for future in [future for future in self._running if future.done()]:
+        while block and self.running and not any(future.done() for future in self.running):
+            wait(self.running, _POLL, FIRST_COMPLETED)
+        for future in [future for future in self.running if future.done()]:
             with uninterrupted():
-                self._take(future, self._running.pop(future))
+                self._take(future, self.running.pop(future))
 
     def cancel_unbegun(self) -> None:
         """Withdraw what no worker has begun. Dask does not tell which that is, so it keeps all."""
-        if any(future.running() for future in self._running):
-            self._running = {f: job for f, job in self._running.items() if not f.cancel()}
+        if any(future.running() for future in self.running):
+            self.running = {f: job for f, job in self.running.items() if not f.cancel()}
 
     def abandon(self) -> None:
         """Cancel all that the executors let us."""
-        while self._running:
-            self._running.popitem()[0].cancel()
+        while self.running:
+            self.running.popitem()[0].cancel()
 
     def _take(self, future: Future[Reply], job: _Job) -> None:
         if future.cancelled():
@@ -149,8 +143,8 @@ class Pool(ExitStack):
         if isinstance(error, BrokenExecutor):
             self._queue.appendleft(job)
         else:
-            self._suspects.append(job)
-            self._witnesses = set(self._running)
+            self.suspects.append(job)
+            self._witnesses = set(self.running)
 
     def _submit(self, job: _Job) -> Future[Reply]:
         task = partial(call_on_worker, self._fun, job.x, self._outputs, os.getpid())

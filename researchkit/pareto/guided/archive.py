@@ -17,6 +17,8 @@ class Archive:
 
     Attributes
     ----------
+    points, outputs : ndarray
+        A row for each evaluation, in the order told.
     model_size : int
         How many neighbours a local model uses: a few more than a quadratic has terms, for small n.
     front : ndarray
@@ -38,20 +40,9 @@ class Archive:
         self.count = 0
         self.outside: list[int] = []
         self.usable = self.guiding = self.failed = np.empty(0, dtype=np.intp)
-        self._points = np.empty((64, n))
-        self._outputs = np.empty((64, self.m + n_constraints))
-        self._isolation = np.empty(64)
+        self.points, self.outputs = np.empty((0, n)), np.empty((0, self.m + n_constraints))
+        self._isolation = np.empty(0)  # of each early usable row, from those before it
         self.revise(self.usable, self.outputs)
-
-    @property
-    def points(self) -> Array:
-        """The points, in the order told."""
-        return self._points[: self.count]
-
-    @property
-    def outputs(self) -> Array:
-        """Their outputs."""
-        return self._outputs[: self.count]
 
     @property
     def eligible(self) -> Rows:
@@ -63,23 +54,17 @@ class Archive:
 
         With no `point`, the row only keeps its place, and nothing uses it.
         """
-        row = self.count
+        row, self.count = self.count, self.count + 1
+        self.points = np.vstack([self.points, np.full(self.n, -1.0) if point is None else point])
+        self.outputs = np.vstack([self.outputs, outputs])
         if not inside:
             self.outside.append(row)
-        if row == len(self._points):
-            self._points, self._outputs, self._isolation = (
-                np.concatenate([table, table])
-                for table in (self._points, self._outputs, self._isolation)
-            )
         if point is None:
-            self._points[row], self._outputs[row] = -1.0, np.nan
-            self.count += 1
             return row
-        if len(self.usable) < _EARLY:
-            self._isolation[row] = self.distances(point)[self.usable].min(initial=np.inf)
-        self._points[row], self._outputs[row] = point, outputs
-        self.count += 1
         if not np.isnan(outputs).any():
+            if len(self.usable) < _EARLY:
+                nearest = self.distances(point)[self.usable].min(initial=np.inf)
+                self._isolation = np.append(self._isolation, nearest)
             self.usable = np.append(self.usable, row)
             if inside and self.admits(outputs):
                 self._offer(row, outputs[: self.m])
@@ -98,7 +83,7 @@ class Archive:
         """Form the front afresh from `rows`, with `estimates` in place of their outputs."""
         self.front: Rows = np.empty(0, dtype=np.intp)
         self.front_values: Array = np.empty((0, self.m))
-        self.corners = Corners(self.reference)
+        self.corners = Corners.within(self.reference)
         admitted = self.admits(estimates) & ~np.isin(rows, self.outside)
         for k in nondominated(np.where(admitted[:, None], estimates[:, : self.m], np.nan)):
             self._offer(rows[k], estimates[k, : self.m])
@@ -123,7 +108,7 @@ class Archive:
 
     def net(self, count: int) -> Rows:
         """Return usable rows spread over the box: early ones, far from their forerunners."""
-        return self.nearest(-self._isolation[: self.count], count, self.usable[:_EARLY])
+        return self.usable[(-self._isolation).argsort(kind="stable")[:count]]
 
     def spreads(self) -> Array:
         """Return a typical, positive size for the variation of each output."""

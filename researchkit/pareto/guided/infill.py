@@ -1,7 +1,7 @@
 """Find the point from which a surrogate expects the most hypervolume."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -84,9 +84,7 @@ class Infill:
             safety = to_failed - CAUTION * to_evaluated
             chance *= ndtr(6 * safety / (to_failed + to_evaluated + grid))
             crowded |= to_failed < APART * self.radius
-        scores = chance
-        if self.staircase is not None:
-            scores = chance * self.staircase.gain(samples, WEIGHTS)
+        scores = chance * (self.staircase.gain(samples, WEIGHTS) if self.staircase else 1)
         scores = np.where(crowded | ~(scores > 1e-14), -np.inf, scores)
 
         if scores.max() == -np.inf:  # the nearest miss wins, so the search has a slope to follow
@@ -96,6 +94,11 @@ class Infill:
             scores[crowded] = -np.inf
         k = scores.astype(np.float32).argmax()  # single precision hides rounding
         return Choice(candidates[k], float(scores[k]), samples[2, k] if scores[k] > 0 else None)
+
+    def search(self, candidates: Array, radius: float, doubt: float = 1.0) -> Choice:
+        """Take the best of `candidates`, and refine it within `radius`."""
+        start = self.best(candidates, doubt).point
+        return replace(self, centre=start, radius=radius).refine(start, start[None], doubt)
 
     def refine(self, start: Array, guesses: Array, doubt: float = 1.0) -> Choice:
         """Search from `start` and from `guesses`, in ever smaller steps around the best so far."""
@@ -134,7 +137,7 @@ def simplex(rng: np.random.Generator, count: int, m: int, stretch: float) -> Arr
     return 1 / m + stretch * (rng.dirichlet(np.ones(m), count) - 1 / m)
 
 
-def clearance(points: Array, others: Array) -> Array:
+def clearance(points: Array, others: Array | list[Array]) -> Array:
     """Return each point's distance to the nearest of `others`, of which there may be none."""
     return cdist(points, others).min(axis=1) if len(others) else np.full(len(points), np.inf)
 

@@ -7,7 +7,7 @@ also fits the variance of the noise, and then smooths the data instead of passin
 """
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.linalg import lapack
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
@@ -35,8 +35,7 @@ class Kriging:
 
     def __init__(self, points: Array, values: Array, logs: Array) -> None:
         self._points, self._lengths = points, np.exp(logs[:-1])
-        factor = _factor(self._kernel(points), logs[-1])
-        self._whiten = solve_triangular(factor, np.eye(len(factor)), lower=True, check_finite=False)
+        self._whiten = _whitening(self._kernel(points), logs[-1])
         self._precision = self._whiten.T @ self._whiten
         self.warp = Warp.likeliest(values, self._precision)
         warped = np.nan_to_num(self.warp.apply(values), posinf=0, neginf=0)
@@ -97,12 +96,12 @@ def misfit(logs: Array, points: Array, values: Array, prior: Array) -> tuple[flo
     """Return minus the log posterior of `logs`, at the likeliest variance, and its gradient."""
     count, scaled = len(values), points / np.exp(logs[:-1])
     distances = cdist(scaled, scaled)
-    factor = _factor(_matern(distances) + _trend(points, points), logs[-1])
-    inverse = cho_solve((factor, True), np.eye(count), check_finite=False)
+    whiten = _whitening(_matern(distances) + _trend(points, points), logs[-1])
+    inverse = whiten.T @ whiten
     weights = inverse @ values
     variance = (values * weights).mean() + 1e-12
     surprise = (logs - prior) / LENGTH_SPREAD
-    value = count * np.log(variance) / 2 + np.log(factor.diagonal()).sum()
+    value = count * np.log(variance) / 2 - np.log(whiten.diagonal()).sum()
 
     # The kernel's derivative by a log length is its slope times the squared scaled difference.
     by_kernel = inverse - weights @ weights.T / variance
@@ -127,6 +126,7 @@ def _trend(points: Array, others: Array) -> Array:
     return TREND * (1 + (points - 0.5) @ (others - 0.5).T)
 
 
-def _factor(kernel: Array, log_noise: float) -> Array:
-    noise = np.exp(log_noise) * np.eye(len(kernel))
-    return cholesky(kernel + noise, lower=True, check_finite=False)
+def _whitening(kernel: Array, log_noise: float) -> Array:
+    """Return the inverse of the Cholesky factor of the data's covariance."""
+    factor = np.linalg.cholesky(kernel + np.exp(log_noise) * np.eye(len(kernel)))
+    return np.asarray(lapack.dtrtri(factor, lower=True)[0])

@@ -1,8 +1,8 @@
-"""The ways of choosing one point: a local step, a mutation, a survey and a leap."""
+"""The ways of choosing one point: a local step, a mutation, a survey and a global move."""
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -28,9 +28,10 @@ CROSSOVERS, LEAST_CROSSING = 0.3, 0.03
 _NEARBY = 800
 # Mutants are judged with this much more respect for the model's error, since they are to explore.
 MUTANT_DOUBT = 3.0
-# A leap starts from the best of so many designs with some variables redrawn, and is refined within
-# this share of the box's diagonal. More Newton steps would bring more of them into the constraints.
-LEAP_CANDIDATES, LEAP_RADIUS, LEAP_REPAIRS = 200, 0.15, 3
+# A global move starts from the best of so many designs with some variables redrawn, and so many on
+# secants of the front. It is refined within this share of the box's diagonal. More Newton steps
+# would bring more of them into the constraints.
+REDRAWN, SECANTS, GLOBAL_RADIUS, GLOBAL_REPAIRS = 160, 60, 0.15, 3
 
 
 @dataclass(frozen=True)
@@ -98,28 +99,29 @@ class Moves:
             archive.net(max(60, 2 * archive.n)), archive.front[:: len(archive.front) // 8 + 1]
         )
         infill = self._infill(centre, diagonal, rows, archive.distances(centre))
-        start = infill.best(self.rng.uniform(-0.05, 1.05, (100, archive.n))).point
-        return replace(infill, centre=start, radius=0.1 * diagonal).refine(start, start[None])
+        return infill.search(self.rng.uniform(-0.05, 1.05, (100, archive.n)), 0.1 * diagonal)
 
-    def leap(self, model: Model, others: Rows, doubt: float) -> Choice:
+    def anywhere(self, model: Model, others: Rows, doubt: float, scattered: int = 0) -> Choice:
         """Search the whole box on a global `model`, from the front and from the rows `others`.
 
-        The repair moves the variables that were not redrawn, so a leap can follow a constraint.
+        The repair moves the variables that were not redrawn, so the move can follow a constraint.
+        So many `scattered` candidates more are drawn from anywhere.
         """
-        archive, space, rng, count = self.archive, self.space, self.rng, LEAP_CANDIDATES
+        archive, space, rng, count = self.archive, self.space, self.rng, REDRAWN
         parents = archive.points[rng.choice(np.append(archive.front, others), count)]
         redrawn = rng.random((count, space.box.n)) < rng.random((count, 1)) ** 4  # mostly few
         redrawn[np.arange(count), rng.integers(space.box.n, size=count)] = True
         anywhere = rng.uniform(-0.1, 1.1, parents.shape)
         children = np.where(redrawn[:, space.variable], anywhere, parents)
-        candidates = space.repaired(children, model, LEAP_REPAIRS)
+        first, second = parents[:SECANTS], parents[-SECANTS:]
+        secants = first + rng.uniform(-0.7, 0.7, (SECANTS, 1)) * (second - first)
+        candidates = space.repaired(np.vstack([children, secants]), model, GLOBAL_REPAIRS)
+        candidates = np.vstack([candidates, rng.uniform(-0.1, 1.1, (scattered, space.n))])
         tried, failed = archive.points[archive.usable], archive.points[archive.failed]
         infill = Infill(
             space, model, self.staircase, parents[0], 1.0, tried, failed, self.pending, rng
         )
-        start = infill.best(candidates, doubt).point
-        infill = replace(infill, centre=start, radius=LEAP_RADIUS * math.sqrt(space.box.n))
-        return infill.refine(start, start[None], doubt)
+        return infill.search(candidates, GLOBAL_RADIUS * math.sqrt(space.box.n), doubt)
 
     def _along_front(self, count: int) -> Rows:
         """Return rows that are drawn evenly along the front, however its points are spread."""

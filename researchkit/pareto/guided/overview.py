@@ -11,8 +11,13 @@ from researchkit.pareto.guided.staircase import Rows
 # The model's cost grows with the cube of its data, so it rests on at most so many rows. Noisy data
 # are worth more rows, since each tells less.
 ROWS, NOISY_ROWS = 120, 200
-# The length scales are fitted and validated again whenever the data have grown by this factor.
-REFIT = 1.15
+# The length scales are fitted and validated again whenever the data have grown by the first
+# factor. Once the model is full, new rows change it little, and the second saves time.
+REFIT, LATE_REFIT = 1.15, 2.0
+# The model must predict an objective at the first sample's points, each left out in turn, with less
+# than this share of the error of a constant guess. One is enough to aim at a gap in the front.
+# A larger share lets a model through by luck; a smaller one delays moves that would gain.
+LARGEST_ERROR = 0.4
 
 
 class Overview:
@@ -21,7 +26,7 @@ class Overview:
     def __init__(self, archive: Archive, sample: int, *, noisy: bool) -> None:
         self._archive, self._sample, self._noisy = archive, sample, noisy
         self._logs = [prior_logs(archive.n, noisy=noisy)] * archive.outputs.shape[1]
-        self._fitted, self._error = 0, np.inf
+        self._fitted, self._predicts = 0, False
 
     def rows(self) -> Rows:
         """Return the usable rows. Of too many, take a net, part of the front, and the latest."""
@@ -31,29 +36,35 @@ class Overview:
         others = np.setdiff1d(archive.usable, rows)
         return np.union1d(rows, others[::-1][: max(most - len(rows), most // 3)])
 
-    def error(self) -> float:
-        """Refit if that is due, and return the cross-validation of the best predicted objective."""
+    def predicts(self) -> bool:
+        """Refit if that is due, and say whether the model passes its cross-validation."""
         archive = self._archive
-        if len(archive.usable) + len(archive.guiding) >= REFIT * self._fitted:
-            self._fitted, rows = len(archive.usable) + len(archive.guiding), self.rows()
+        count = len(archive.usable) + len(archive.guiding)
+        if count >= self._fitted * (REFIT if self._fitted < ROWS else LATE_REFIT):
+            self._fitted, rows = count, self.rows()
             self._logs = self._refitted(rows, self._logs)
             parts = self._parts(rows, self._logs[: archive.m])
-            self._error = np.fmin.reduce([part.cross_validation(self._sample) for part in parts])
-        return self._error
+            self._predicts = any(p.cross_validation(self._sample) < LARGEST_ERROR for p in parts)
+        return self._predicts
 
     def model(self) -> Model:
         """Return the model of the data as they are now."""
-        self.error()
+        self.predicts()
         return Model(self._parts(self.rows(), self._logs), self._archive.m)
 
-    def final_model(self) -> Model:
-        """Return a model of all the data, and change nothing."""
-        archive = self._archive
-        # A share of a very long run is enough to fit the length scales and the noise.
-        rows = archive.usable[:: len(archive.usable) // (2 * NOISY_ROWS) + 1]
-        logs = [prior_logs(archive.n, noisy=True)] * len(self._logs)
-        logs = self._refitted(rows, self._refitted(rows, logs))  # the warps follow the first fit
-        return Model(self._parts(archive.usable, logs), archive.m)
+    @np.errstate(all="ignore")
+    def final_estimates(self) -> tuple[Array, Array]:
+        """Return the `estimates` of every row from a model of all the data, and change nothing."""
+        archive, rows = self._archive, self._archive.usable
+        values, errors = archive.outputs.copy(), np.full(archive.outputs.shape, np.nan)
+        if len(rows) >= 2:
+            # A share of a very long run is enough to fit the length scales and the noise.
+            few = rows[:: len(rows) // (2 * NOISY_ROWS) + 1]
+            logs = [prior_logs(archive.n, noisy=True)] * len(self._logs)
+            logs = self._refitted(few, self._refitted(few, logs))  # the warps follow the first fit
+            model = Model(self._parts(rows, logs), archive.m)
+            values[rows], errors[rows] = estimates(model, archive, rows)
+        return values, errors
 
     def _refitted(self, rows: Rows, logs: list[Array]) -> list[Array]:
         """Return new `logs`. A constraint that has never been violated is not worth the time."""

@@ -50,11 +50,12 @@ class GuidedSearch:
         if problem.reference is not None:
             reference = problem.reference * outputs.signs[: outputs.m]
         self._strategy = Strategy(self._space, reference, outputs.n_constraints, problem.noisy, rng)
+        self.archive, self._overview = self._strategy.archive, self._strategy.overview
         self.asked: dict[int, Proposal] = {}
         self.rows: list[Entry] = []
         self._allowed: list[bool] = []  # for each row, whether its design may join the front
         self._tried: set[Design] = set()
-        self._estimates = self._strategy.estimates()  # and their errors; kept, since a fit is slow
+        self._estimates = self._overview.final_estimates()  # kept, since a fit is slow
         for entry in known:
             self.learn(entry)
 
@@ -71,10 +72,7 @@ class GuidedSearch:
         taken = self._tried.union(avoid, (tuple(p.x) for p in pending if p.x is not None))
         x = self._new_design(proposal, taken, _WALK)
         if x is None and not self.exhausted:
-            # It keeps its anchor, which must lose trust, or the same step would be tried for ever.
-            proposal = replace(
-                self._strategy.fill(pending), anchor=proposal.anchor, promise=proposal.promise
-            )
+            proposal = self._strategy.fill(pending, proposal)
             x = self._new_design(proposal, taken, len(taken) + COUNTABLE)
         if x is None:
             return None
@@ -109,12 +107,6 @@ class GuidedSearch:
         """Whether every design has been evaluated."""
         return self._space.size <= len(self._tried)
 
-    def modelled_points(self) -> tuple[Array, Array]:
-        """Return the unit points that worked, and those that failed."""
-        archive = self._strategy.archive
-        failed = np.append(archive.failed, archive.guiding)
-        return archive.points[archive.usable], archive.points[failed]
-
     def front(self) -> tuple[NDArray[Any], Array]:
         """Return the points and the objectives of the front: a cheap `result`."""
         values = self._values()
@@ -129,15 +121,9 @@ class GuidedSearch:
         table["origin"] = [row.origin for row in self.rows]
         _, front = feasible_and_front(values, self._allowed, outputs)
         if m == 2:
-            table["cosine"] = np.full(len(values), np.nan)
-        if m == 2 and self._space.ordered:  # categories have no gradients
+            minimised, ordered = (values * outputs.signs)[:, :m], self._space.ordered
             with one_blas_thread():
-                table["cosine"][front] = estimated_cosines(
-                    self._strategy.archive,
-                    front,
-                    (values * outputs.signs)[:, :m],
-                    self._space.ordered,
-                )
+                table["cosine"] = estimated_cosines(self.archive, front, minimised, ordered)
         for k, name in enumerate(outputs.names if problem.noisy else ()):
             table[name + ESTIMATE], table[name + STDERR] = values[:, k], self._estimates[1][:, k]
         nearest = None if len(front) else self._least_infeasible(values)
@@ -167,10 +153,10 @@ class GuidedSearch:
     def _values(self) -> Array:
         """Return the outputs by which each row is judged, in the user's signs."""
         if not self._problem.noisy:
-            return self._strategy.archive.outputs * self._outputs.signs
+            return self.archive.outputs * self._outputs.signs
         if len(self._estimates[0]) != len(self.rows):
             with one_blas_thread():
-                self._estimates = self._strategy.estimates()
+                self._estimates = self._overview.final_estimates()
         return self._estimates[0] * self._outputs.signs
 
     def _unit(self, x: Array) -> Array:
@@ -194,7 +180,7 @@ class GuidedSearch:
     def _least_infeasible(self, values: Array) -> Result | None:
         """Return the row that breaks the constraints least, each measured by its own spread."""
         m = self._outputs.m
-        violations = (np.maximum(values, 0) / self._strategy.archive.spreads())[:, m:].sum(axis=1)
+        violations = (np.maximum(values, 0) / self.archive.spreads())[:, m:].sum(axis=1)
         broken = (values[:, m:] > 0).any(axis=1) & ~np.isnan(violations)
         if not len(rows := np.flatnonzero(broken & np.array(self._allowed, dtype=bool))):
             return None

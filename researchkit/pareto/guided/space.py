@@ -1,8 +1,7 @@
 """The valid designs, in the coordinates in which the search measures and moves.
 
 An ordered variable is one coordinate between 0 and 1. A category has a coordinate for each label,
-of which one is set (a one-hot code), so any two labels are equally far apart. The labels are taken
-alphabetically, and so the order in which the user lists them changes nothing.
+of which one is set (a one-hot code), so any two labels are equally far apart.
 """
 
 import heapq
@@ -30,6 +29,8 @@ NEWTON_STEPS = 12
 OVERSHOOT, SLACK = 1e-3, 1e-7
 # Valid designs are sought from so many batches of so many random points.
 BATCHES, BATCH = 16, 128
+# A point of a sample that had to be repaired tries so many random steps. More spread it evenly.
+WALK = 30
 # The valid designs are counted if the box holds no more than this, and no walk looks at more.
 COUNTABLE = 20_000
 
@@ -49,16 +50,11 @@ class Space:
 
     def __init__(self, box: Box, rules: Rules) -> None:
         self.box, self.rules, self.size = box, rules, box.size
-        self._alphabetical = {i: np.argsort(labels) for i, labels in box.labels.items()}
         ordered = np.flatnonzero(box.levels == 0)
         self.variable = np.append(ordered, np.repeat(np.arange(box.n), box.levels))
         self.n, self.ordered = len(self.variable), len(ordered)
-        # For each category: its free variable, its coordinates, and their labels' unit values.
-        self._categories = [
-            (k, np.flatnonzero(self.variable == k), self._alphabetical[box.free[k]] / (levels - 1))
-            for k, levels in enumerate(box.levels)
-            if levels
-        ]
+        # Each category's place among the free variables, and its coordinates.
+        self._categories = {k: self.variable == k for k in np.flatnonzero(box.levels)}
         self._whole = box.whole[box.free][ordered]
         self._examples = self._find_examples() if rules.equal.size else np.empty((0, self.n))
 
@@ -66,15 +62,15 @@ class Space:
         """Return the design of a point, or of rows. A category takes its highest label."""
         unit = np.empty((*points.shape[:-1], self.box.n))
         unit[..., self.variable] = points
-        for k, columns, values in self._categories:
-            unit[..., k] = values[points[..., columns].argmax(axis=-1)]
+        for k, columns in self._categories.items():
+            unit[..., k] = points[..., columns].argmax(axis=-1) / (self.box.levels[k] - 1)
         return self.box.to_user(unit)
 
     def to_unit(self, x: Array) -> Array:
         """Return the point of a design, or of rows."""
         points = self.box.to_unit(x)[..., self.variable]
-        for _, columns, values in self._categories:
-            points[..., columns] = LABEL * (points[..., columns] == values)
+        for k, columns in self._categories.items():
+            points[..., columns] = LABEL * (x[..., self.box.free[k], None] == range(columns.sum()))
         return points
 
     def snapped(self, points: Array) -> Array:
@@ -95,15 +91,23 @@ class Space:
     def spread(self, cube: Array, rng: np.random.Generator) -> Array:
         """Return a valid point for each row of `cube`, which has a column for each free variable.
 
-        Repairs alone would leave the whole sample on the boundary. So a point that breaks a rule
-        is repaired, and then moved some way towards another valid design.
+        A point that breaks a rule is repaired, which leaves it on the boundary. It then takes a
+        random walk through the valid designs, which forgets that start. Its steps are differences
+        of valid designs, so they have the region's size and shape, and keep its equations.
         """
         points = self._from_cube(cube)
-        broken = np.flatnonzero(~self.rules.met(self.to_user(points)))
-        if len(broken):
-            aims, shares = rng.choice(self._examples, len(broken)), rng.random((len(broken), 1)) / 2
-            mixed = self.repaired((1 - shares) * self.repaired(points[broken]) + shares * aims)
-            points[broken] = np.where(self.rules.met(self.to_user(mixed))[:, None], mixed, aims)
+        if (broken := ~self.rules.met(self.to_user(points))).any():
+            walkers = rng.choice(self._examples, broken.sum())  # in case a repair fails
+            trials = self.repaired(points[broken])
+            for _ in range(WALK):
+                kept = self.rules.met(self.to_user(trials))
+                walkers[kept] = trials[kept]
+                first, second = rng.choice(self._examples, (2, len(walkers)))
+                # Less than half of a difference changes no label.
+                trials = self.snapped(
+                    walkers + rng.random((len(walkers), 1)) / 2 * (first - second)
+                )
+            points[broken] = walkers
         return points
 
     @np.errstate(all="ignore")
@@ -160,19 +164,18 @@ class Space:
     def _walk(self, x: Array) -> Iterator[Design]:
         """Go outwards from `x`, through all the designs that differ in whole variables alone."""
         box, start = self.box, tuple(x.tolist())
-        queue, seen = [(0.0, 0, start)], {start}
+        queue, seen = [(0, 0, start)], {start}
         while queue:
-            yield (design := heapq.heappop(queue)[2])
+            far, _, design = heapq.heappop(queue)
+            yield design
             for i in np.flatnonzero(box.whole).tolist():
-                for value in self._alphabetical.get(i, (design[i] - 1, design[i] + 1)):
+                now, most = design[i], 1 if i in box.labels else np.inf  # labels are all 1 apart
+                for value in range(len(box.labels.get(i, ()))) or (now - 1, now + 1):
                     other = (*design[:i], float(value), *design[i + 1 :])
                     if other not in seen and box.low[i] <= value <= box.high[i]:
                         seen.add(other)
-                        pairs = enumerate(zip(other, start, strict=True))
-                        far = sum(
-                            a != b if k in box.labels else (a - b) ** 2 for k, (a, b) in pairs
-                        )
-                        heapq.heappush(queue, (far, len(seen), other))
+                        old, new = (min((v - start[i]) ** 2, most) for v in (now, value))
+                        heapq.heappush(queue, (far - old + new, len(seen), other))
 
     def _newton_step(self, points: Array, excess: Array, slopes: Array, equal: Flags) -> Array:
         """Meet the linearised limits with the continuous variables, if those suffice.
@@ -200,18 +203,15 @@ class Space:
 
     def _from_cube(self, cube: Array) -> Array:
         points = cube[:, self.variable]
-        for k, columns, values in self._categories:
-            points[:, columns] = np.eye(len(values))[(cube[:, k] * len(values)).astype(int)]
+        for k, columns in self._categories.items():
+            points[:, columns] = np.floor(cube[:, [k]] * self.box.levels[k]) == range(columns.sum())
         return self.snapped(points)
 
     def _find_examples(self) -> Array:
         """Return some valid points. If they can be counted, return all, and set the `size`."""
         box, found = self.box, np.empty((0, self.n))
         if box.size <= COUNTABLE:
-            ranges = (
-                self._alphabetical.get(i, low + np.arange(box.high[i] - low + 1))
-                for i, low in enumerate(box.low)
-            )
+            ranges = (low + np.arange(box.high[i] - low + 1) for i, low in enumerate(box.low))
             designs = np.array(list(itertools.product(*ranges)), float)
             found = self.to_unit(designs[self.rules.met(designs)])
             self.size = len(found)

@@ -6,7 +6,6 @@ objective, and gives one box of a partition. So the hypervolume that a point add
 boxes, whatever m is. Klamroth, Lacour and Vanderpooten (2015) describe the update of the corners.
 """
 
-import copy
 from dataclasses import dataclass
 from functools import reduce
 
@@ -23,18 +22,24 @@ class Corners:
 
     Attributes
     ----------
+    holders : ndarray (m, m, corners)
+        ``holders[k, j]`` is objective j of the point that holds a corner in objective k.
     rows : ndarray (m, corners)
         The rows of the points that hold each corner, or -1 where the reference does.
-    upper, lower, middle : ndarray (m, corners)
-        Each corner, the other end of its box, and the mean of the points that hold it.
+    upper, lower : ndarray (m, corners)
+        Each corner, and the other end of its box. In objective j that ends at the first j holders.
     """
 
-    def __init__(self, reference: Array) -> None:
-        m = len(reference)
-        # _holders[k, j] is objective j of the point that holds a corner in objective k.
-        self._holders = np.where(np.eye(m, dtype=bool), reference, -np.inf)[..., None]
-        self.rows: Rows = np.full((m, 1), -1)
-        self.upper, self.lower, self.middle = self._boxes = _boxes(self._holders)
+    def __init__(self, holders: Array, rows: Rows) -> None:
+        self.holders, self.rows, self.upper = holders, rows, holders.diagonal().T.copy()
+        earlier = ~np.tri(len(holders), dtype=bool)[..., None]
+        self.lower: Array = np.where(earlier, holders, -np.inf).max(axis=0)
+
+    @classmethod
+    def within(cls, reference: Array) -> "Corners":
+        """Return the one corner of an empty front."""
+        holders = np.where(np.eye(len(reference), dtype=bool), reference, -np.inf)
+        return cls(holders[..., None], np.full((len(reference), 1), -1))
 
     def including(self, values: Array, row: int) -> "Corners":
         """Return the corners after a point joins. No earlier one may be as good in every objective.
@@ -43,33 +48,13 @@ class Corners:
         the other holders. In a tie the new point counts as the better.
         """
         cut = (values[:, None] <= self.upper).all(axis=0)
-        old, rows = self._holders[..., cut], self.rows[:, cut]
+        old, rows = self.holders[..., cut], self.rows[:, cut]
         others = np.where(np.eye(len(values), dtype=bool)[..., None], -np.inf, old).max(axis=0)
         objective, corner = np.nonzero(values[:, None] > others)
         holders, rows, new = old[..., corner], rows[:, corner], np.arange(len(corner))
         holders[objective, :, new], rows[objective, new] = values, row
-        after = copy.copy(self)
-        after._holders, after.rows, after._boxes = (
-            np.concatenate([kept.compress(~cut, axis=-1), np.ascontiguousarray(added)], axis=-1)
-            for kept, added in [
-                (self._holders, holders),
-                (self.rows, rows),
-                (self._boxes, _boxes(holders)),
-            ]
-        )
-        after.upper, after.lower, after.middle = after._boxes
-        return after
-
-
-def _boxes(holders: Array) -> Array:
-    """Return `upper`, `lower` and `middle`. In objective j a box ends at the first j holders."""
-    each = np.arange(len(holders))
-    earlier = (each[:, None] < each)[..., None]
-    real = (
-        holders[each, each - 1, None] > -np.inf
-    )  # the reference has a value in one objective only
-    middle = np.where(real, holders, 0).sum(axis=0) / np.maximum(real.sum(axis=0), 1)
-    return np.array([holders.diagonal().T, np.where(earlier, holders, -np.inf).max(axis=0), middle])
+        holders = np.dstack([self.holders.compress(~cut, axis=2), holders])
+        return Corners(np.ascontiguousarray(holders), np.hstack([self.rows[:, ~cut], rows]))
 
 
 @dataclass(frozen=True)
@@ -86,7 +71,9 @@ class Staircase:
 
     def gaps(self) -> Array:
         """Return the volume between each corner and the middle of the points that hold it."""
-        sides = np.minimum(self.corners.upper, self.limit[:, None]) - self.corners.middle
+        holders, real = self.corners.holders, self.corners.rows[:, None] >= 0
+        middle = np.where(real, holders, 0).sum(axis=0) / real.sum(axis=0)
+        sides = np.minimum(self.corners.upper, self.limit[:, None]) - middle
         return np.asarray((sides / self.span[:, None]).prod(axis=0))
 
     def gain(self, samples: Array, weights: Array | tuple[float] = (1.0,)) -> Array:
@@ -98,17 +85,11 @@ class Staircase:
         samples = np.ascontiguousarray((samples + self.handicap).mT)
         near = (self.corners.upper > np.fmin.reduce(samples[0], axis=1)[:, None]).all(axis=0)
         upper = np.minimum(self.corners.upper.compress(near, axis=1), self.limit[:, None])
-        point, box = divmod(
-            np.flatnonzero((upper[:, None] > samples[0, :, :, None]).all(axis=0)),
-            upper.shape[1] or 1,
-        )
-        upper, lower = (
-            upper.take(box, axis=1),
-            self.corners.lower.take(np.flatnonzero(near)[box], axis=1),
-        )
-        sides = np.zeros(upper.shape)
-        for weight, sample in zip(weights, samples, strict=True):
-            sides += weight * np.maximum(upper - np.maximum(lower, sample.take(point, axis=1)), 0)
+        below = (upper[:, None] > samples[0, :, :, None]).all(axis=0)
+        point, box = np.unravel_index(np.flatnonzero(below), below.shape)
+        lower = self.corners.lower.take(np.flatnonzero(near)[box], axis=1)
+        sides = upper.take(box, axis=1) - np.maximum(lower, samples.take(point, axis=2))
+        sides = np.einsum("s,sjb->jb", weights, np.maximum(sides, 0))
         volumes = (sides / self.span[:, None]).prod(axis=0)
         return np.bincount(point, volumes, samples.shape[2]).astype(float)
 

@@ -1,21 +1,25 @@
 """Decide what kind of move the next evaluation is, and from where.
 
-Most moves are local steps from the front point that promises the most hypervolume. Some are leaps
-to other pieces of the front, for as long as they gain. The rest explore, and their share grows as
-local gains dry up. Under noise a local model would follow the noise, so every move is a leap.
+Most moves are local steps from the front point that promises the most hypervolume. Two kinds search
+a model of the whole box instead, for as long as they gain: global steps, which have the same aim,
+and leaps to other pieces of the front. They are wasted where that model cannot predict far from its
+data, as on a rugged function, so it must first pass a cross-validation. The other moves explore,
+and their share grows as gains dry up.
+
+Under noise a local model would follow the noise, so every move is a global step.
 Nothing here knows the budget.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from researchkit.core.checks import Array
 from researchkit.pareto.guided.archive import Archive
 from researchkit.pareto.guided.infill import clearance
-from researchkit.pareto.guided.leaps import Leaps
+from researchkit.pareto.guided.leaps import PAUSES, Pause, widened
 from researchkit.pareto.guided.moves import Moves
-from researchkit.pareto.guided.overview import Overview, estimates
+from researchkit.pareto.guided.overview import ROWS, Overview, estimates
 from researchkit.pareto.guided.space import Space
 from researchkit.pareto.guided.staircase import Rows, Staircase
 
@@ -23,10 +27,10 @@ from researchkit.pareto.guided.staircase import Rows, Staircase
 # and leave less of a small budget to the models.
 LEAST_DESIGN = 12
 # Gains are measured from a reference point this many spans beyond the front: a larger margin
-# extends the front rather than fills it. Steps from an end, and exploring moves, could find a new
-# piece of front, and draw a margin up to so many times larger.
+# extends the front rather than fills it. Global steps, steps from an end and exploring moves could
+# find a new piece of front, and draw a margin up to so many times larger.
 MARGIN = 0.4
-END_REACH, EXPLORING_REACH = 10.0, 100.0
+GLOBAL_REACH, END_REACH, EXPLORING_REACH = 3.0, 10.0, 100.0
 # An end of the front promises as much as this many average gaps. Again, more extends the front.
 END_GAPS = 4.0
 # The weight that a point's record keeps at each new step from it. Less leaves a bad point sooner.
@@ -40,16 +44,21 @@ GROWTH, SHRINKAGE = 2.0, 0.7
 PENDING_DISCOUNT = 0.4
 # The yield of a kind of move is a running mean of its gains, in which the newest has this weight.
 # Gains are capped, so that one lucky move does not set the share of exploring for long.
-LOCAL_WEIGHT, EXPLORING_WEIGHT, GAIN_CAP = 0.1, 0.05, 0.05
+STEP_WEIGHT, EXPLORING_WEIGHT, GAIN_CAP = 0.1, 0.05, 0.05
 # Exploring escapes local fronts, and is wasted on a smooth problem. Its least share rises with the
 # count of evaluations: (counts, shares).
 LEAST_EXPLORING = (80, 160), (0.1, 0.25)
 MOST_EXPLORING = 0.5
 # The share of exploring moves that survey the box. The others are mutations.
 SURVEYS = 0.2
-# A leap is meant to go where the model is unsure, so the first factor undoes the halving of
-# `infill.OFFSETS`. Under noise no other move explores, and the second goes further.
-LEAP_DOUBT, NOISY_DOUBT = 2.0, 3.0
+# A leap is meant to go where the model is unsure, so this undoes the halving of `infill.OFFSETS`.
+LEAP_DOUBT = 2.0
+# Under noise no other move explores. So each step draws its doubt from between 1 and this factor,
+# and has so many random candidates. With less of either, a run can stay on one part of the front.
+NOISY_DOUBT, SCATTERED = 5.0, 400
+# A global step has missed if it gains less than this share of the yield of steps. That mean lags
+# behind as gains shrink, so a larger share would end global steps that are as good as any.
+GLOBAL_SHARE = 0.25
 # Coming nearer to feasibility counts as this modest gain.
 PROGRESS = 0.01
 # So many infeasible rows that would improve the front are kept in view, the least violated ones.
@@ -97,11 +106,12 @@ class Strategy:
         # For each row: how well steps from it kept their promise, the share of its trust radius
         # that is left, and the gain that it brought.
         self._trust, self._stride, self._gain = np.empty((3, 0))
-        self._local_yield, self._exploring_yield = 0.01, 0.0
+        self._step_yield, self._exploring_yield = 0.01, 0.0
         self._explored = 0
         self._owed = 0.0
-        self._overview = Overview(self.archive, size, noisy=noisy)
-        self._leaps = Leaps(self.archive, size, labels=space.ordered < space.n)
+        self.overview = Overview(self.archive, size, noisy=noisy)
+        self._aim: Staircase | None = None  # that of the last leap
+        self._pauses = {origin: Pause(size, *PAUSES[origin]) for origin in PAUSES}
 
     @np.errstate(all="ignore")  # outputs near overflow spoil a model, which costs only that move
     def propose(self, pending: list[Proposal]) -> Proposal:
@@ -114,20 +124,17 @@ class Strategy:
                 return Proposal(point, "design")
         if not self._shows_a_way():
             return self.fill(pending)
-        if self._noisy and len(archive.usable) >= 2:
-            proposal = self._smoothed_step(pending)
-        else:
-            proposal = self._leap(pending) or (
-                self._explore(pending) if self._exploring_is_due() else self._step(pending)
-            )
-        if np.isfinite(proposal.point).all():
-            return proposal
-        return replace(proposal, point=self.fill(pending).point, origin="fill", predicted=None)
+        move = self._move(pending)
+        return move if np.isfinite(move.point).all() else self.fill(pending, move)
 
-    def fill(self, pending: list[Proposal]) -> Proposal:
-        """Return a point far from all others."""
+    def fill(self, pending: list[Proposal], unfit: Proposal | None = None) -> Proposal:
+        """Return a point far from all others, perhaps in place of an `unfit` proposal.
+
+        It keeps that one's anchor, which must lose trust, or the same step would be tried for ever.
+        """
         candidates = self.space.spread(self._rng.random((20, self.space.box.n)), self._rng)
-        return Proposal(candidates[self.room(candidates, pending).argmax()], "fill")
+        point = candidates[self.room(candidates, pending).argmax()]
+        return Proposal(point, "fill", *((unfit.anchor, unfit.promise) if unfit else ()))
 
     def room(self, points: Array, pending: list[Proposal]) -> Array:
         """Return the distance from each of `points` to the nearest that is evaluated or pending."""
@@ -143,15 +150,6 @@ class Strategy:
         point = base + CHECK_STEP * self._rng.uniform(0.5, 1) * (aim - base)
         return Proposal(next(iter(self.space.valid(point[None])), base), "check")
 
-    @np.errstate(all="ignore")
-    def estimates(self) -> tuple[Array, Array]:
-        """Return each row's outputs without their noise, and their standard errors."""
-        archive, rows = self.archive, self.archive.usable
-        values, errors = archive.outputs.copy(), np.full(archive.outputs.shape, np.nan)
-        if len(rows) >= 2:
-            values[rows], errors[rows] = estimates(self._overview.final_model(), archive, rows)
-        return values, errors
-
     def learn_outside(self, point: Array | None, outputs: Array) -> None:
         """Store an evaluation from outside the box or the rules, for the models only."""
         self.archive.add(point, outputs, inside=False)
@@ -160,19 +158,27 @@ class Strategy:
     @np.errstate(all="ignore")
     def learn(self, proposal: Proposal, outputs: Array) -> None:
         """Store an evaluation, and credit its gain to the move and to the point it came from."""
-        if proposal.origin == "leap":
-            self._leaps.judge(outputs)
-        gain = float(np.nan_to_num(self._add(proposal.point, outputs)))
+        gain, origin = float(np.nan_to_num(self._add(proposal.point, outputs))), proposal.origin
+        kept_up = origin == "global" and gain > GLOBAL_SHARE * self._step_yield
+        if origin in self._pauses:
+            gained = kept_up or (origin == "leap" and self._leads(outputs))
+            self._pauses[origin].judge(gained=gained)
+            self._owed -= not gained  # a miss has only explored, and uses up a turn of exploring
+        if kept_up or proposal.anchor is not None:
+            self._step_yield += STEP_WEIGHT * (min(gain, GAIN_CAP) - self._step_yield)
         trust, stride, momentum = 1.0, 1.0, gain
         if proposal.anchor is not None:
-            self._local_yield += LOCAL_WEIGHT * (min(gain, GAIN_CAP) - self._local_yield)
             trust, stride, momentum = self._judge_step(proposal.anchor, proposal.promise, gain)
-        elif proposal.origin in ("mutation", "survey"):
+        elif origin in ("mutation", "survey"):
             surprise = min(gain, GAIN_CAP) - self._exploring_yield
             self._exploring_yield += EXPLORING_WEIGHT * surprise
         self._open_record(trust, stride, momentum)
         ends = self._ends()
         self._trust[ends] += FORGIVENESS * (1 - self._trust[ends])
+
+    def _leads(self, outputs: Array) -> bool:
+        archive, aim = self.archive, self._aim
+        return bool(aim and archive.admits(outputs) and aim.lead(outputs[None, : archive.m]) > 0)
 
     def _judge_step(self, anchor: int, promise: float, gain: float) -> tuple[float, float, float]:
         """Update the anchor's trust, stride and gain, and return those of the new point."""
@@ -186,9 +192,8 @@ class Strategy:
         return max(self._trust[anchor], kept), self._stride[anchor], momentum
 
     def _open_record(self, trust: float, stride: float, gain: float) -> None:
-        self._trust = np.append(self._trust, trust)
-        self._stride = np.append(self._stride, stride)
-        self._gain = np.append(self._gain, gain)
+        records = np.array([self._trust, self._stride, self._gain])
+        self._trust, self._stride, self._gain = np.column_stack([records, (trust, stride, gain)])
 
     def _shows_a_way(self) -> bool:
         """Whether the data show any way to go. Failures that all give one code do not."""
@@ -213,35 +218,42 @@ class Strategy:
         # The second term is the benefit of the doubt, which fades as they are tried.
         hope = self._exploring_yield + 0.02 / (self._explored + 10)
         least = np.interp(self.archive.count, *LEAST_EXPLORING)
-        self._owed += np.clip(hope / (hope + self._local_yield), least, MOST_EXPLORING)
+        self._owed += np.clip(hope / (hope + self._step_yield), least, MOST_EXPLORING)
         due = self._owed >= 1
         self._owed -= due
         self._explored += due
         return due
 
-    def _leap(self, pending: list[Proposal]) -> Proposal | None:
-        """Return a leap, if one is due. Each waits for the last, whose outcome sets the pause."""
-        asked, archive = self.archive.count + len(pending), self.archive
-        if not len(archive.front) or any(other.origin == "leap" for other in pending):
-            return None
-        if not self._leaps.is_due(asked, self._overview):
-            return None
-        staircase = self._staircase(pending)
-        assert staircase is not None
-        moves = self._moves(pending, self._leaps.widened(staircase))
-        choice = moves.leap(self._overview.model(), self._promising(), LEAP_DOUBT)
-        self._leaps.note(asked, made=choice.score > 0)
-        return (
-            Proposal(choice.point, "leap", predicted=choice.predicted) if choice.score > 0 else None
-        )
+    def _move(self, pending: list[Proposal]) -> Proposal:
+        archive = self.archive
+        if self._noisy and len(archive.usable) >= 2:
+            # Gains count against the front that the model estimates, and so past lucky draws.
+            model, rows = self.overview.model(), self.overview.rows()
+            archive.revise(rows, estimates(model, archive, rows)[0])
+            moves = self._moves(pending, self._staircase(pending, EXPLORING_REACH))
+            doubt = NOISY_DOUBT ** self._rng.random()
+            choice = moves.anywhere(model, self._promising(), doubt, SCATTERED)
+            return Proposal(choice.point, "global", predicted=choice.predicted)
+        if leap := self._global_move("leap", pending):
+            return leap
+        return self._explore(pending) if self._exploring_is_due() else self._step(pending)
 
-    def _smoothed_step(self, pending: list[Proposal]) -> Proposal:
-        """Search the global model, against the front that it estimates, and so past lucky draws."""
-        model, rows = self._overview.model(), self._overview.rows()
-        self.archive.revise(rows, estimates(model, self.archive, rows)[0])
-        moves = self._moves(pending, self._staircase(pending, END_REACH))
-        choice = moves.leap(model, self._promising(), NOISY_DOUBT)
-        return Proposal(choice.point, "leap", predicted=choice.predicted)
+    def _global_move(self, origin: str, pending: list[Proposal]) -> Proposal | None:
+        """Return a leap or a global step, if it is due. Each waits for the outcome of the last."""
+        asked, pause = self.archive.count + len(pending), self._pauses[origin]
+        waiting = asked < pause.start + pause.length or any(p.origin == origin for p in pending)
+        if waiting or not len(self.archive.front) or not self.overview.predicts():
+            return None
+        pause.start, doubt, staircase = asked, 1.0, self._staircase(pending, GLOBAL_REACH)
+        if origin == "leap" and staircase:
+            self._aim = widened(staircase, self.archive, self._design_size)
+            doubt, staircase = LEAP_DOUBT, self._aim
+        moves = self._moves(pending, staircase)
+        choice = moves.anywhere(self.overview.model(), self._promising(), doubt)
+        if choice.score > 0:
+            return Proposal(choice.point, origin, predicted=choice.predicted)
+        pause.judge(gained=False)
+        return None
 
     def _explore(self, pending: list[Proposal]) -> Proposal:
         moves = self._moves(pending, self._staircase(pending, EXPLORING_REACH))
@@ -253,6 +265,10 @@ class Strategy:
         archive = self.archive
         if len(archive.front):
             anchor, promise = self._most_promising(pending)
+            # The global model smooths over a cusp at an end, and lacks data once it is full.
+            suited = anchor not in self._ends() and len(archive.usable) < ROWS
+            if suited and (step := self._global_move("global", pending)):
+                return step
             holders = archive.corners.rows
             beside = np.setdiff1d(holders[:, (holders == anchor).any(axis=0)], [anchor, -1])
         else:
