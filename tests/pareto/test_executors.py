@@ -89,9 +89,9 @@ def misbehaving(x):
 
 
 def assert_as_without_executor(executor):
-    expected = run(misbehaving).history
+    expected = run(misbehaving, maxfev=16).history
     assert expected.error.nunique() == 6
-    assert run(misbehaving, executor=executor).history.equals(expected)
+    assert run(misbehaving, maxfev=16, executor=executor).history.equals(expected)
 
 
 def assert_only_the_guilty_fail(result, nfev):

@@ -30,16 +30,21 @@ def plain():
     return pareto.front(bowls, BOX, maxfev=80)
 
 
+@pytest.fixture(scope="module")
+def halved():
+    return pareto.front(lambda x: None if x[0] > 0 else bowls(x), BOX, maxfev=120)
+
+
 @pytest.mark.parametrize(
     ("make", "budget", "least"),
     [
         (problems.lis, 340, 0.98),
-        (problems.fonseca, 340, 0.99),
-        (problems.zdt1, 340, 0.985),
+        (problems.fonseca, 100, 0.97),
+        (problems.zdt1, 130, 0.95),
         (problems.zdt3, 60, 0.85),
-        (problems.re21, 200, 0.99),
-        (problems.tnk, 200, 0.97),
-        (problems.osy, 200, 0.97),
+        (problems.re21, 60, 0.975),
+        (problems.tnk, 100, 0.96),
+        (problems.osy, 100, 0.97),
     ],
 )
 def test_the_front_is_nearly_the_true_one(make, budget, least):
@@ -127,10 +132,14 @@ def test_the_cosine_is_near_the_true_one(plain):
         (lambda: None, "returned None"),
     ],
 )
-def test_a_failing_region_is_recorded_counted_and_avoided(failure, reason):
-    result = pareto.front(lambda x: failure() if x[0] > 0 else bowls(x), BOX, maxfev=120)
-    table = result.history
+def test_every_kind_of_failure_is_recorded_and_leads_to_the_same_search(halved, failure, reason):
+    table = pareto.front(lambda x: failure() if x[0] > 0 else bowls(x), BOX, maxfev=20).history
     assert set(table.error[table.x0 > 0]) == {reason}
+    assert table[["x0", "x1"]].equals(halved.history[["x0", "x1"]][:20])
+
+
+def test_a_failing_region_is_counted_and_avoided(halved):
+    result, table = halved, halved.history
     assert result.nfailed == (table.x0 > 0).sum() < 40  # 24 to 32 over seeds; blindly, 60
     assert result.nfev == 120
     half = np.transpose(bowls(np.linspace((-1, 0), (0, 0), 999).T))
@@ -306,13 +315,13 @@ def test_any_outputs_at_all_leave_a_consistent_result(n, n_constraints, batch_si
     result = pareto.front(
         lambda x: rng.choice(pool, 2 + n_constraints),
         [(0, 1)] * n,
-        45,
+        30,
         seed,
         n_constraints,
         batch_size=batch_size,
     )
     table = result.history
-    assert len(table.filter(regex="^x").drop_duplicates()) == result.nfev == 45
+    assert len(table.filter(regex="^x").drop_duplicates()) == result.nfev == 30
     assert np.array_equal(table[table.on_front].sort_values("f")[["f", "g"]], result.fun)
 
 

@@ -52,7 +52,11 @@ def path(tmp_path):
     return tmp_path / "runs" / "journal.jsonl"
 
 
-@pytest.fixture(scope="module", params=[front, pics], ids=["front", "pics"])
+@pytest.fixture(
+    scope="module",
+    params=[partial(front, maxfev=16), partial(pics, maxfev=25)],
+    ids=["front", "pics"],
+)
 def finished(request, tmp_path_factory):
     path = tmp_path_factory.mktemp("journal") / "journal.jsonl"
     model = Model()

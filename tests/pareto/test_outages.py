@@ -16,11 +16,11 @@ def bowls(x):
 
 
 @pytest.mark.parametrize("mode", MODES, ids=str)
-@pytest.mark.parametrize("healthy", [3, 40])
+@pytest.mark.parametrize("healthy", [3, 20])
 @pytest.mark.filterwarnings("ignore:fun seems to have changed")
 def test_an_outage_stops_the_run_and_a_resume_retries_its_points(mode, healthy, tmp_path):
     calls, retried = count(1), []
-    options = {"bounds": BOX, "maxfev": 90, "journal": tmp_path / "j", **mode}
+    options = {"bounds": BOX, "maxfev": healthy + 30, "journal": tmp_path / "j", **mode}
 
     def licensed(x):
         if next(calls) > healthy:
@@ -34,7 +34,7 @@ def test_an_outage_stops_the_run_and_a_resume_retries_its_points(mode, healthy, 
         assert first.nfailed <= 24
     second = pareto.front(lambda x: retried.append(tuple(x)) or bowls(x), **options)
     failed = first.history[first.history.error.notna()]
-    assert (second.nfev, second.nfailed, len(retried)) == (90, 0, 90 - healthy)
+    assert (second.nfev, second.nfailed, len(retried)) == (healthy + 30, 0, 30)
     assert set(map(tuple, failed[["x0", "x1", "x2"]].values)) <= set(retried)
 
 

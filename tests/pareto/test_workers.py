@@ -37,7 +37,7 @@ class Clock(Executor):
 
 @pytest.fixture
 def run(monkeypatch):
-    def run(fun=bowls, bounds=BOX, maxfev=60, **options):
+    def run(fun=bowls, bounds=BOX, maxfev=40, **options):
         clock = Clock()
         monkeypatch.setattr("researchkit.pareto.evaluation.pool.wait", clock.wait)
         return pareto.front(fun, bounds, maxfev, executor=clock, **options), clock
@@ -57,7 +57,7 @@ def test_workers_are_kept_busy_for_the_same_front(run):
 @pytest.mark.parametrize("integrality", [False, True])
 @pytest.mark.parametrize(
     ("kept", "mode"),
-    [(1, {"workers": 8}), (33, {"workers": 8}), (33, {"workers": 3}), (20, {"batch_size": 5})],
+    [(1, {"workers": 8}), (25, {"workers": 8}), (25, {"workers": 3}), (20, {"batch_size": 5})],
 )
 def test_a_killed_run_resumes_and_repeats_nothing(run, tmp_path, integrality, kept, mode):
     options = {"journal": tmp_path / "j", "integrality": integrality}
@@ -67,8 +67,8 @@ def test_a_killed_run_resumes_and_repeats_nothing(run, tmp_path, integrality, ke
     calls = []
     result, _ = run(lambda x: calls.append(x) or bowls(x), **mode, **options)
     table = result.history
-    assert (result.nresumed, len(calls)) == (kept, 60 - kept)
-    assert len(table.drop_duplicates(["x0", "x1", "x2"])) == 60
+    assert (result.nresumed, len(calls)) == (kept, 40 - kept)
+    assert len(table.drop_duplicates(["x0", "x1", "x2"])) == 40
     if mode == {"workers": 8}:  # the search is then just where it was
         columns = ["x0", "x1", "x2", "origin"]
         assert table[columns][:kept].equals(whole.history[columns][:kept])
