@@ -4,7 +4,6 @@ A peer sees the rules, and a reference point, as further constraints. A design t
 costs it nothing, and it is even told that design's outputs. `front` pays for every call.
 """
 
-import time
 import warnings
 from contextlib import suppress
 from functools import partial
@@ -159,11 +158,11 @@ def applies(name, study):
 
 
 def run_peer(name, study, budget, seed):
-    """Return the rig after a peer's run, and the processor time that the run took."""
-    rig, began = Rig(study, budget, seed), time.process_time()
+    """Return the rig after a peer's run."""
+    rig = Rig(study, budget, seed)
     with warnings.catch_warnings(action="ignore"), suppress(SpentError):
         PEERS[name](rig, seed)
-    return rig, time.process_time() - began
+    return rig
 
 
 def run_front(study, budget, seed):
@@ -195,20 +194,16 @@ def run_front(study, budget, seed):
 
 def scores(name, study, budgets, seed):
     """Return a row for each budget, which scores the front that a solver would report then."""
-    assert study.hypervolume > 0  # and so it is computed before the clock starts
     if name == "front":
-        began = time.process_time()
         rig, last = run_front(study, max(budgets), seed)
-        seconds = time.process_time() - began
         # Under noise its front is not that of the raw values, so only a shorter run can tell it.
         earlier = (lambda b: run_front(study, b, seed)[1]) if study.noise.any() else rig.report
         reports = [*map(earlier, budgets[:-1]), last]
     else:
-        rig, seconds = run_peer(name, study, max(budgets), seed)
-        reports = map(rig.report, budgets)
+        reports = map(run_peer(name, study, max(budgets), seed).report, budgets)
     return [
         {"kind": study.kind, "study": study.name, "held out": study.held_out}
-        | {"solver": name, "seed": seed, "budget": budget, "seconds": seconds, "designs": len(X)}
+        | {"solver": name, "seed": seed, "budget": budget, "designs": len(X)}
         | {"true": study.percent(study.scored(X)) if len(X) else 0, "claimed": study.percent(F)}
         for budget, (X, F) in zip(budgets, reports, strict=True)
     ]
