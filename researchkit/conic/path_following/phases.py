@@ -26,7 +26,7 @@ residuals are stuck at their rounding error would go on until μ underflows."""
 NEAR = 0.1
 """With errors below this after a nearly full step, τ is not needed. A warm run needs it only
 after a shorter step."""
-ASTRAY = 0.5
+ASTRAY = 0.7
 """A step that is cut short moves the point by about μ. If a warm run's first step shows that the
 whole way is this share of the point's size, a cold start is faster."""
 FAR = 1e6
