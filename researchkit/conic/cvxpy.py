@@ -91,7 +91,8 @@ class SmoothingNewton(ConicSolver):
 
     def can_solve(self, problem_form: Any) -> bool:
         """Also note the complex constraints. Nowhere else does CVXPY show a solver the model."""
-        constraints = problem_form._problem.constraints
+        model = getattr(problem_form, "_problem", None)  # private, so a later CVXPY may lack it
+        constraints = model.constraints if model else []
         _complex_constraints.update({c.id: c for c in constraints if c.is_complex()})
         return super().can_solve(problem_form)
 

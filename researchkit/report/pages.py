@@ -44,15 +44,15 @@ _EDITED = """> **The results of {family} come from an edited algorithm, and not 
 _BENCHMARKS = """# Benchmarks
 
 Should you use one of our solvers, or the one that you know? Each section gives its advice first,
-and then the measurements behind it. We chose our defaults with most of these problems in view, so
-our leads may be smaller on yours."""
+and then the measurements behind it. A *peer* is a solver that we compare with. We chose our
+defaults with most of these problems in view, so our leads may be smaller on yours."""
 
 _METHOD = """## How this was measured
 
 Every solver is scored from outside: a wrapper counts its calls, and errors are recomputed from the
-point that it returns. The other solvers, or *peers*, run in the same process, with the settings
-that each caption gives. Times depend on the machine, so compare the ratios. `make benchmark`
-measures everything again, and [the provenance file]({link}) has all the versions."""
+point that it returns. The peers run in the same process, with the settings that each caption gives.
+Times depend on the machine, so compare the ratios. `make benchmark` measures everything again, and
+[the provenance file]({link}) has all the versions."""
 
 
 class _File(NamedTuple):
