@@ -40,8 +40,14 @@ Leaps = Pause  # released pickles name this class, and nothing in it is read
 
 
 def widened(staircase: Staircase, archive: Archive, sample: int) -> Staircase:
-    """Return the measure by which a leap is chosen, and then judged."""
-    rows = archive.usable[archive.admits(archive.outputs[archive.usable])]
+    """Return the measure by which a leap is chosen, and then judged.
+
+    If the first sample had hardly a feasible design, the later ones may all lie on one small piece.
+    The whole sample then sets the scale, unless a reference says that most of it is of no interest.
+    """
+    admitted = archive.admits(archive.outputs[archive.usable])
+    telling = admitted[:sample].sum() >= 2 or np.isfinite(archive.reference).any()
+    rows = archive.usable[admitted] if telling else archive.usable
     first = archive.outputs[rows[:sample], : archive.m]
     scale = np.maximum(staircase.span, [DEVIATIONS * deviation(column) for column in first.T])
     limit = np.minimum(archive.front_values.max(axis=0) + MARGIN * scale, archive.reference)
