@@ -25,7 +25,7 @@ _CAPTION = re.compile(r"<!-- figure: (.*?)-->", re.DOTALL)
 def with_outputs(texts: Mapping[Path, str], pages: Path) -> dict[Path, str]:
     """Return the texts with their outputs. Each page runs in a kernel and a folder of its own."""
     with TemporaryDirectory() as temporary:
-        jobs = {}
+        jobs: dict[Path, runner.Job] = {}
         for name, text in texts.items():
             if sources := [new_code_cell(match[1]) for match in _EXAMPLE.finditer(text)]:
                 (folder := Path(temporary, str(len(jobs)))).mkdir()

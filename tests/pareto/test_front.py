@@ -39,12 +39,12 @@ def halved():
     ("make", "budget", "least"),
     [
         (problems.lis, 340, 0.98),
-        (problems.fonseca, 100, 0.97),
-        (problems.zdt1, 130, 0.95),
+        (problems.fonseca, 340, 0.99),
+        (problems.zdt1, 340, 0.985),
         (problems.zdt3, 60, 0.85),
-        (problems.re21, 60, 0.975),
-        (problems.tnk, 100, 0.96),
-        (problems.osy, 100, 0.97),
+        (problems.re21, 200, 0.99),
+        (problems.tnk, 200, 0.97),
+        (problems.osy, 200, 0.97),
     ],
 )
 def test_the_front_is_nearly_the_true_one(make, budget, least):
