@@ -51,7 +51,8 @@ _METHOD = """## How this was measured
 
 Every solver is scored from outside: a wrapper counts its calls, and errors are recomputed from the
 point that it returns. The peers run in the same process, with the settings that each caption gives.
-Times depend on the machine, so compare the ratios. `make benchmark` measures everything again, and
+Times depend on the machine, so compare the ratios. A ratio from repeated runs need not equal the
+quotient of the median times beside it. `make benchmark` measures everything again, and
 [the provenance file]({link}) has all the versions."""
 
 
