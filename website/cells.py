@@ -1,6 +1,5 @@
 """Turn a code cell and its outputs into Markdown, for notebooks and the manuals' examples."""
 
-import base64
 import hashlib
 import re
 from collections.abc import Iterator
@@ -10,6 +9,8 @@ from pathlib import Path
 from nbformat import NotebookNode
 
 from researchkit.report.animation import frames_in
+from researchkit.report.notebook import picture_of
+from researchkit.report.pages import join
 from researchkit.report.pictures import PNG, Picture
 
 _FIGURES = "_figures"
@@ -36,10 +37,6 @@ def fold(summary: str, *blocks: str, kind: str = "") -> str:
     return join(f'<details class="{kind}">\n<summary>{summary}</summary>', *blocks, "</details>")
 
 
-def join(*blocks: str) -> str:
-    return "\n\n".join(filter(None, blocks))
-
-
 def image(picture: Picture, pages: Path) -> str:
     """Store a picture among the `pages`, and return the Markdown that shows it."""
     path = pages / _FIGURES / f"{hashlib.sha256(picture.png).hexdigest()[:16]}.png"
@@ -56,11 +53,6 @@ def moving_figure(html: str, caption: str) -> str:
 def literal(text: str) -> str:
     """Return plain text that Markdown will leave as it is."""
     return re.sub(r"[\\`*_\[\]<>$&]", r"\\\g<0>", " ".join(text.split()))
-
-
-def picture_of(output: NotebookNode) -> Picture:
-    alt = output.metadata.get(PNG, {}).get("alt", "")
-    return Picture(base64.b64decode(output.data[PNG]), alt)
 
 
 def html_of(output: NotebookNode) -> str:

@@ -15,6 +15,7 @@ from nbformat.v4 import new_code_cell, new_notebook
 
 from researchkit.report import notebook, runner
 from researchkit.report.layout import ReportError
+from researchkit.report.pages import join
 from researchkit.report.pictures import PNG
 from website import cells
 
@@ -52,6 +53,6 @@ def _filled(name: Path, text: str, ran: NotebookNode, pages: Path) -> str:
             figure.metadata[PNG] = {"alt": caption}
         if figures:  # leave out the text of the axes that a plot returns
             cell.outputs = [o for o in cell.outputs if o.output_type != "execute_result"]
-        return cells.join(cells.code(cell.source), *cells.outputs(cell, pages)) + "\n"
+        return join(cells.code(cell.source), *cells.outputs(cell, pages)) + "\n"
 
     return _EXAMPLE.sub(example, text)

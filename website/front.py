@@ -10,7 +10,7 @@ from hatchling.builders.wheel import WheelBuilder
 from researchkit.report import notebook
 from researchkit.report.claims import VERDICTS, read_ledger
 from researchkit.report.layout import CLAIMS, paper_notebooks
-from researchkit.report.pages import DOTS
+from researchkit.report.pages import coloured
 from website import cells, notebooks
 
 
@@ -61,7 +61,7 @@ def _card(path: Path, root: Path, pages: Path) -> str:
 
 def _tally(root: Path) -> str:
     counts = Counter(claim.verdict for claim in read_ledger(root / "results" / CLAIMS))
-    lines = [f"- {counts[name]} {DOTS[name]} **{name.replace('_', ' ')}**" for name in VERDICTS]
+    lines = [f"- {counts[name]} {coloured(name)}" for name in VERDICTS]
     return cells.box(
         "paper-card tally",
         "**[What reproduced](results/README.md)**",

@@ -12,9 +12,9 @@ from pathlib import Path
 
 from researchkit.report import notebook
 from researchkit.report.layout import CONTENTS, paper_notebooks
-from researchkit.report.pages import DOTS
+from researchkit.report.pages import DOTS, join
 from researchkit.report.tables import markdown, read_csv
-from website import cells, examples, front, notebooks, reference
+from website import examples, front, notebooks, reference
 
 _FRONT = Path("index.md")
 _CODE = re.compile(r"~~~~.*?~~~~|```.*?```|`[^`]*`", re.DOTALL)
@@ -75,11 +75,11 @@ def _text(name: Path, root: Path, pages: Path, *, listed: bool) -> str:
         layout = notebooks.Layout(notebook.read(source), root / "results" / name.stem, pages)
         offer = front.download(source, pages, "Download this notebook")
         offer += ", and see [how to run it](/downloads.md#the-notebooks)."
-        return cells.join("" if listed else _ASIDE, layout.markdown(offer))
+        return join("" if listed else _ASIDE, layout.markdown(offer))
     original = Path(os.path.relpath(source, (pages / name).parent)).as_posix()
     download = front.download(source, pages, f"Download {name.name}")
     body = [_listing(source)] if source.is_dir() else [download, _shown(source, original)]
-    return cells.join(_ASIDE, f"# `{name.as_posix()}`", *body)
+    return join(_ASIDE, f"# `{name.as_posix()}`", *body)
 
 
 def _listing(folder: Path) -> str:

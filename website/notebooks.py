@@ -13,6 +13,7 @@ from researchkit.report import notebook
 from researchkit.report.animation import frames_in
 from researchkit.report.claims import read_ledger
 from researchkit.report.layout import CLAIMS, CONTENTS, STILL
+from researchkit.report.pages import join
 from researchkit.report.pictures import Picture
 from researchkit.report.tables import read_csv
 from website import cells
@@ -44,7 +45,7 @@ def animation(page: NotebookNode, results: Path) -> Animation | None:
         for still, output in pairwise(cell.get("outputs", [])):
             html = cells.html_of(output)
             if frames_in(html) and 'data-parameter=""' in html:  # a slider names its parameter
-                return Animation(cell, html, cells.picture_of(still), caption)
+                return Animation(cell, html, notebook.picture_of(still), caption)
     return None
 
 
@@ -68,7 +69,7 @@ class Layout:
         for kind, run in groupby(others, key=_fold):
             shown = [block for cell in run for block in self._cell(cell)]
             blocks += [cells.fold(_FOLDS[kind], *shown, kind=kind)] if kind else shown
-        return cells.join(*blocks)
+        return join(*blocks)
 
     def _opening(self, moving: Animation, *findings: str) -> str:
         caption = f'{escape(moving.caption)}. <a href="#{_EXPLAINED}">It is explained below</a>.'
@@ -88,7 +89,7 @@ class Layout:
             return
         if _is_algorithm(cell):
             yield cells.box("listing", "The algorithm", cells.code(cell.source))
-        elif "drawing" in _tags(cell):
+        elif "drawing" in notebook.tags_of(cell):
             yield cells.fold("Drawing code", cells.code(cell.source), kind="drawing")
         else:
             yield from self._anchored(cell.source)
@@ -100,7 +101,7 @@ class Layout:
         self.unplaced = [id for id in self.unplaced if id not in ids]
         piece = ""
         for paragraph in re.split(r"(?<=\n\n)(?=\S)", source):
-            named = [id for id in ids if re.search(rf"[\"']{re.escape(id)}[\"']", paragraph)]
+            named = [id for id in ids if notebook.quotes(paragraph, id)]
             ids = [id for id in ids if id not in named]
             if named:
                 yield cells.code(piece) if piece else ""
@@ -110,16 +111,14 @@ class Layout:
         yield cells.code(piece)
 
 
-def _tags(cell: NotebookNode) -> list[str]:
-    return list(cell.metadata.get("tags", []))
-
-
 def _is_algorithm(cell: NotebookNode) -> bool:
     """A listing that defines no function holds the imports of the others."""
-    return "listing" in _tags(cell) and bool(re.search(r"^(def|class) ", cell.source, re.MULTILINE))
+    return "listing" in notebook.tags_of(cell) and bool(
+        re.search(r"^(def|class) ", cell.source, re.MULTILINE)
+    )
 
 
 def _fold(cell: NotebookNode) -> str | None:
-    if {"parameters", "listing"} & set(_tags(cell)) and not _is_algorithm(cell):
+    if {"parameters", "listing"} & set(notebook.tags_of(cell)) and not _is_algorithm(cell):
         return "setup"
-    return next((tag for tag in _tags(cell) if tag in _FOLDS), None)
+    return next((tag for tag in notebook.tags_of(cell) if tag in _FOLDS), None)

@@ -31,7 +31,7 @@ def read(path: Path) -> NotebookNode:
 def load(path: Path) -> NotebookNode:
     """Return a notebook without the parameters that an earlier run injected."""
     notebook = read(path)
-    notebook.cells = [cell for cell in notebook.cells if _INJECTED not in _tags(cell)]
+    notebook.cells = [cell for cell in notebook.cells if _INJECTED not in tags_of(cell)]
     notebook.metadata = nbformat.from_dict(
         {"kernelspec": _KERNEL, "language_info": {"name": "python"}}
     )
@@ -44,7 +44,7 @@ def save(notebook: NotebookNode, path: Path) -> None:
         {"kernelspec": _KERNEL, "language_info": {"name": "python"}}
     )
     for cell in notebook.cells:
-        tags = _tags(cell)
+        tags = tags_of(cell)
         cell.metadata = nbformat.from_dict({"tags": tags} if tags else {})
         if _INJECTED in tags and "id" in cell:
             cell.id = _INJECTED
@@ -73,18 +73,12 @@ def attach(notebook: NotebookNode, folder: Path) -> None:
 
 def title(notebook: NotebookNode) -> str:
     """Return the first heading, or nothing."""
-    for cell in notebook.cells:
-        if cell.cell_type == "markdown" and cell.source.startswith("# "):
-            return str(cell.source.splitlines()[0].removeprefix("# "))
-    return ""
+    return _opening(notebook).partition("\n")[0].removeprefix("# ")
 
 
 def lead(notebook: NotebookNode) -> str:
     """Return the paragraph under the first heading, which says what the method is for."""
-    for cell in notebook.cells:
-        if cell.cell_type == "markdown" and cell.source.startswith("# "):
-            return _first_paragraph(cell.source.partition("\n")[2])
-    return ""
+    return _first_paragraph(_opening(notebook).partition("\n")[2])
 
 
 def headline(notebook: NotebookNode) -> str:
@@ -108,12 +102,17 @@ def claim_cell(notebook: NotebookNode, id: str) -> int | None:
 
 def records(source: str, id: str) -> bool:
     """Whether some code makes claims, and names this one."""
-    return bool(_CLAIMING.search(source) and re.search(rf"[\"']{re.escape(id)}[\"']", source))
+    return bool(_CLAIMING.search(source)) and quotes(source, id)
+
+
+def quotes(source: str, id: str) -> bool:
+    """Whether some code holds `id` as a string."""
+    return bool(re.search(rf"[\"']{re.escape(id)}[\"']", source))
 
 
 def tagged(notebook: NotebookNode, tag: str) -> list[NotebookNode]:
     """Return the cells that have a tag."""
-    return [cell for cell in notebook.cells if tag in _tags(cell)]
+    return [cell for cell in notebook.cells if tag in tags_of(cell)]
 
 
 def pictures(notebook: NotebookNode) -> list[Picture]:
@@ -127,10 +126,15 @@ def pictures(notebook: NotebookNode) -> list[Picture]:
     for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
         forms = output.get("data", {})
         if PNG in forms:
-            alt = output.metadata.get(PNG, {}).get("alt", "")
-            found.append(Picture(base64.b64decode(forms[PNG]), alt))
+            found.append(picture_of(output))
         found += frames_in(forms.get("text/html", ""))
     return found
+
+
+def picture_of(output: NotebookNode) -> Picture:
+    """Return the picture of an output that has one."""
+    alt = output.metadata.get(PNG, {}).get("alt", "")
+    return Picture(base64.b64decode(output.data[PNG]), alt)
 
 
 def wording(path: Path) -> str:
@@ -138,11 +142,17 @@ def wording(path: Path) -> str:
     return re.sub(r"iVBORw0KGgo[\w+/=]*", "", nbformat.writes(read(path)))  # how every PNG begins
 
 
+def _opening(notebook: NotebookNode) -> str:
+    texts = (cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    return next((text for text in texts if text.startswith("# ")), "")
+
+
 def _first_paragraph(text: str) -> str:
     return text.strip().partition("\n\n")[0]
 
 
-def _tags(cell: NotebookNode) -> list[str]:
+def tags_of(cell: NotebookNode) -> list[str]:
+    """Return a cell's tags."""
     return list(cell.metadata.get("tags", []))
 
 

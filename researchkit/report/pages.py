@@ -93,7 +93,7 @@ def results_page(root: Path, notebooks: Mapping[str, NotebookNode], link: str) -
                 _links([file for file in files if not file.key]),
             ),
         ]
-    meanings = "\n".join(f"- {_verdict(name)}: {meaning}" for name, meaning in VERDICTS.items())
+    meanings = "\n".join(f"- {coloured(name)}: {meaning}" for name, meaning in VERDICTS.items())
     bases = "\n".join(f"- *{name}*: {meaning}" for name, meaning in BASES.items())
     table = markdown(["source", *(name.replace("_", " ") for name in VERDICTS)], tally)
     warnings = [_edited(root, family) for family in notebooks]
@@ -140,7 +140,8 @@ def _edited(root: Path, family: str) -> str:
     return _EDITED.format(family=family, file=EDITS) if (root / family / EDITS).exists() else ""
 
 
-def _verdict(name: str) -> str:
+def coloured(name: str) -> str:
+    """Return a verdict's name in bold, after its dot."""
     return f"{DOTS.get(name, '')} **{name.replace('_', ' ')}**"
 
 
@@ -154,8 +155,8 @@ def _claim(claim: Claim, notebook: str, cell: int | None) -> str:
         f"Name in {CLAIMS}": f"`{claim.id}`, a {claim.importance} claim",
     }
     place = f" [See the test, in cell {cell}]({notebook}#claim-{claim.id})." if cell else ""
-    return _join(
-        f"{_verdict(claim.verdict)} · **{_plain(claim.statement)}** ({claim.where})",
+    return join(
+        f"{coloured(claim.verdict)} · **{_plain(claim.statement)}** ({claim.where})",
         _plain(claim.finding or claim.measured) + place,
         _fold("Evidence", "\n".join(f"- {k}: {_plain(v)}" for k, v in evidence.items() if v)),
     )
@@ -183,7 +184,7 @@ def _shown(root: Path, files: list[_File], link: str = "") -> Iterable[str]:
             header, *rows = read_csv(root / file.path)
             rows = [[f"{DOTS[c]} {c}" if c in DOTS else c for c in row] for row in rows]
             download = f"[{file.path.name}]({(link / file.path).as_posix()})"
-            yield _join(markdown(header, rows), f"*{_plain(file.caption)}* ({download})")
+            yield join(markdown(header, rows), f"*{_plain(file.caption)}* ({download})")
 
 
 def _links(files: list[_File], link: str = "") -> str:
@@ -195,7 +196,7 @@ def _links(files: list[_File], link: str = "") -> str:
 
 def _fold(summary: str, *blocks: str) -> str:
     opening = f"<details>\n<summary>{summary}</summary>"
-    return _join(opening, *blocks, "</details>") if any(blocks) else ""
+    return join(opening, *blocks, "</details>") if any(blocks) else ""
 
 
 def _plain(text: str) -> str:
@@ -203,9 +204,10 @@ def _plain(text: str) -> str:
     return text.replace("*", r"\*")
 
 
-def _join(*blocks: str) -> str:
+def join(*blocks: str) -> str:
+    """Return blocks of Markdown as one text, without the empty ones."""
     return "\n\n".join(filter(None, blocks))
 
 
 def _page(*blocks: str) -> str:
-    return _join(MARK, *blocks) + "\n"
+    return join(MARK, *blocks) + "\n"
